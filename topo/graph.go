@@ -1,0 +1,96 @@
+// Package topo describes a network: its nodes and links, their addresses and
+// the shortest paths between them. It makes no system calls and links no file
+// parser, so agents can import it; package topofile reads and writes files.
+package topo
+
+import (
+	"net/netip"
+	"time"
+)
+
+// Kind says what a node does with packets that are not its own.
+type Kind string
+
+// The kinds of node.
+const (
+	Router Kind = "router" // forwards IP packets
+	Host   Kind = "host"   // forwards nothing
+	Switch Kind = "switch" // bridges Ethernet frames and has no address
+)
+
+// Graph is a network. Nodes and links are identified by their index.
+type Graph struct {
+	Nodes []Node `json:"nodes"`
+	Links []Link `json:"links"`
+}
+
+// Node is a router, a host or a switch.
+type Node struct {
+	Name string `json:"name"`
+	Kind Kind   `json:"kind"`
+	// Addr is the address that the node's name resolves to. It is either the
+	// address of one of the node's link ends, as on a host with one link, or
+	// sits on the loopback interface. A switch has none.
+	Addr netip.Addr `json:"addr,omitzero"`
+	// Location is nil where the source gave none.
+	Location *Location `json:"location,omitempty"`
+	// Container is nil for a node that is a bare network namespace.
+	Container *Container `json:"container,omitempty"`
+	// Exec lists commands, each as its arguments, that run in the node without
+	// a shell once its links are up.
+	Exec [][]string `json:"exec,omitempty"`
+}
+
+// Location is a place on Earth, in degrees.
+type Location struct {
+	Lat float64 `json:"lat"`
+	Lon float64 `json:"lon"`
+}
+
+// Container describes the Docker container that holds a node.
+type Container struct {
+	Image string            `json:"image,omitempty"` // empty for the image made from nodeagent
+	Cmd   []string          `json:"cmd,omitempty"`
+	Env   map[string]string `json:"env,omitempty"`
+	Binds []string          `json:"binds,omitempty"` // absolute host path:container path[:ro]
+}
+
+// Link is a cable between two different nodes.
+type Link struct {
+	Name string `json:"name,omitempty"`
+	Ends [2]End `json:"ends"`
+	Shape
+	MTU  int `json:"mtu,omitempty"`
+	Cost int `json:"cost,omitempty"`
+}
+
+// End is where a link meets a node.
+type End struct {
+	Node  int          `json:"node"`
+	Iface string       `json:"iface,omitempty"`
+	Addr  netip.Prefix `json:"addr,omitzero"` // the interface's address and subnet; none on a switch
+}
+
+// Shape is what a link does to the frames in each direction. The zero Shape
+// leaves them alone.
+type Shape struct {
+	Delay  time.Duration `json:"delay,omitempty"`
+	Jitter time.Duration `json:"jitter,omitempty"` // each frame's delay varies by up to this much either way
+	Loss   Share         `json:"loss,omitempty"`
+	Rate   Rate          `json:"rate,omitempty"`  // zero is unlimited
+	Queue  int           `json:"queue,omitempty"` // frames that may wait for Rate; zero picks a default
+}
+
+// Rate is a speed in bits per second.
+type Rate int64
+
+// Share is a fraction from 0 to 1.
+type Share float64
+
+// NodeName is the name of one node. In an experiment file it may be written
+// as any selector that matches exactly one node.
+type NodeName string
+
+// NodeNames is a set of nodes. In an experiment file it is written as a
+// selector or a list of selectors.
+type NodeNames []string
