@@ -32,6 +32,9 @@ type Node struct {
 	// address of one of the node's link ends, as on a host with one link, or
 	// sits on the loopback interface. A switch has none.
 	Addr netip.Addr `json:"addr,omitzero"`
+	// Manual marks a node that sets up its own addresses and routes. Assign
+	// invents no address for it or its links, so they may have none.
+	Manual bool `json:"manual,omitempty"`
 	// Location is nil where the source gave none.
 	Location *Location `json:"location,omitempty"`
 	// Container is nil for a node that is a bare network namespace.

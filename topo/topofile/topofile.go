@@ -1,0 +1,22 @@
+// Package topofile makes graphs from generators and from the files that
+// people already have, and writes graphs to files.
+package topofile
+
+import (
+	"github.com/emu-netlab/emu/internal/topoload"
+	"github.com/emu-netlab/emu/topo"
+)
+
+// Options says how to load a source.
+type Options struct {
+	Dir  string // what a relative path starts from; empty for the working directory
+	Seed uint64 // for random generators that have no seed= argument
+}
+
+// Load returns the assigned graph of a source, with warnings about what it had
+// to leave out or change. A source is a generator in Mininet's spelling, such
+// as "tree,depth=2,fanout=3" or "ba,n=1000,m=2", or the path of a file, whose
+// format is recognised by its content.
+func Load(source string, opts Options) (*topo.Graph, []string, error) {
+	return topoload.Load(source, topoload.Options{Dir: opts.Dir, Seed: opts.Seed})
+}
