@@ -1,0 +1,155 @@
+package agenttest
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+
+	"github.com/emu-netlab/emu/agent"
+	"github.com/emu-netlab/emu/agent/internal/plan"
+	"github.com/emu-netlab/emu/internal/conf"
+	"github.com/emu-netlab/emu/internal/conf/yamlconf"
+	"github.com/emu-netlab/emu/internal/ctl"
+)
+
+// Check returns the faults that `emu check` would find in the roles' settings.
+func Check(config Config) error {
+	_, err := planRoles(config)
+	return err
+}
+
+func planRoles(config Config) (*plan.Session, error) {
+	if err := config.Graph.Assign(); err != nil {
+		return nil, err
+	}
+	session := &plan.Session{Graph: config.Graph, Seed: config.Seed, Routing: cmp.Or(config.Routing, "static")}
+	for _, role := range config.Roles {
+		name := role.Role.Info().Name
+		value, err := yamlconf.Parse(name, cmp.Or(role.Settings, "{}"))
+		if err != nil {
+			return nil, err
+		}
+		block := session.Block(name, value)
+		role.Role.Plan((*agent.Planner)(block))
+		if err := joinFaults(block.Faults()); err != nil {
+			return nil, err
+		}
+		session.Plans = append(session.Plans, *block.Plan())
+	}
+	return session, nil
+}
+
+func joinFaults(faults []conf.Fault) error {
+	return (&conf.Decoder{Faults: faults}).Err()
+}
+
+// Step carries out a role's step, such as "announce", with settings in YAML. It
+// advances time until every node has done its part, and returns the faults in
+// the settings or the errors of the nodes.
+func (n *Network) Step(name, settings string) error {
+	action, err := n.planStep(name, settings)
+	if err != nil {
+		return err
+	}
+	var errs []error
+	pending := 0
+	for _, nd := range n.nodes {
+		args, ok := action.Nodes[nd.self.Name]
+		if !ok {
+			continue
+		}
+		actor, ok := n.Instance(nd.self.Name, action.Role).(agent.Actor)
+		if !ok {
+			return fmt.Errorf("node %q cannot carry out step %s", nd.self.Name, name)
+		}
+		pending++
+		nd.process.run(func() {
+			actor.Act(name, args, func(err error) { pending, errs = pending-1, append(errs, err) })
+		})
+	}
+	if !n.RunUntil(settleLimit, func() bool { return pending == 0 }) {
+		return fmt.Errorf("step %s has not ended after %v", name, settleLimit)
+	}
+	return errors.Join(errs...)
+}
+
+func (n *Network) planStep(name, settings string) (*ctl.Action, error) {
+	value, err := yamlconf.Parse(name, settings)
+	if err != nil {
+		return nil, err
+	}
+	for _, role := range n.roles {
+		info := role.Role.Info()
+		for _, step := range info.Steps {
+			if step.Name == name {
+				block := n.session.Block(info.Name, value)
+				step.Plan((*agent.Planner)(block))
+				action := block.Action(name)
+				return action, joinFaults(block.Faults())
+			}
+		}
+	}
+	return nil, fmt.Errorf("no role has a step %q", name)
+}
+
+// Findings is what an experiment's results would hold of the roles.
+type Findings struct {
+	Metrics  map[string]float64
+	Series   []agent.Series
+	Drawings []agent.Drawing
+}
+
+// Measure reads all nodes and runs the roles' Measurers.
+func (n *Network) Measure() Findings {
+	n.tb.Helper()
+	readings := &ctl.Readings{From: n.zeroed, To: n.now}
+	for _, nd := range n.nodes {
+		readings.Nodes = append(readings.Nodes, nd.report())
+	}
+	for _, l := range n.links {
+		readings.Links = append(readings.Links, l.carried)
+	}
+	var declared []ctl.Metric
+	for _, role := range n.roles {
+		for _, metric := range role.Role.Info().Metrics {
+			declared = append(declared, ctl.Metric(metric))
+		}
+	}
+	found, err := plan.Combine(declared, readings, nil)
+	if err != nil {
+		n.tb.Fatal(err)
+	}
+	for _, role := range n.roles {
+		if measurer, ok := role.Role.(agent.Measurer); ok {
+			m := n.session.Measurement(role.Role.Info().Name, readings, found)
+			if err := measurer.Measure((*agent.Measurement)(m)); err != nil {
+				n.tb.Fatal(err)
+			}
+		}
+	}
+	findings := Findings{Metrics: found.Metrics}
+	for _, s := range found.Series {
+		findings.Series = append(findings.Series, agent.Series(s))
+	}
+	for _, d := range found.Drawings {
+		findings.Drawings = append(findings.Drawings, agent.Drawing(d))
+	}
+	return findings
+}
+
+// Metric returns one metric of the whole network, and fails the test if there
+// is no such metric.
+func (n *Network) Metric(name string) float64 {
+	n.tb.Helper()
+	value, ok := n.Measure().Metrics[name]
+	if !ok {
+		n.tb.Fatalf("there is no metric %s", name)
+	}
+	return value
+}
+
+// NodeMetrics returns one node's counters and gauges.
+func (n *Network) NodeMetrics(node string) map[string]float64 {
+	n.tb.Helper()
+	return n.node(node).report().Metrics()
+}

@@ -1,0 +1,200 @@
+// Package ctl holds the messages that emu and nodeagent exchange out of band,
+// as JSON: with `nodeagent plan` before and after a run, and with each node's
+// agent while it lasts.
+package ctl
+
+import (
+	"encoding/json"
+	"maps"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/emu-netlab/emu/topo"
+	"github.com/emu-netlab/emu/traffic"
+)
+
+// Protocol numbers the messages in this package and in package spawn. Users'
+// agents are built against a release and must keep working, so add fields
+// freely and raise it only if an older agent would then do the wrong thing.
+const Protocol = 1
+
+// The modes of an agent binary, given as its first argument.
+const (
+	ModePlan  = "plan"  // answer Questions on standard input
+	ModeNode  = "node"  // serve Requests on descriptor 3
+	ModeSpawn = "spawn" // start processes, as package spawn describes
+)
+
+// Op is what a Request asks for.
+type Op string
+
+// What an agent can be asked.
+const (
+	OpStop    Op = "stop"    // end all roles, flows and memberships
+	OpStart   Op = "start"   // open the roles' sockets, but hold back until OpGo
+	OpGo      Op = "go"      // let the roles run
+	OpIdle    Op = "idle"    // answer with Work once no role is busy
+	OpReport  Op = "report"  // answer with Report
+	OpReset   Op = "reset"   // zero the counters
+	OpIface   Op = "iface"   // take note of a link's new settings or state
+	OpAct     Op = "act"     // carry out a role's step
+	OpTable   Op = "table"   // answer with Table
+	OpJoin    Op = "join"    // answer with Accepted
+	OpLeave   Op = "leave"   // end memberships
+	OpListen  Op = "listen"  // start counting a flow's packets
+	OpSend    Op = "send"    // start sending a flow
+	OpSent    Op = "sent"    // answer with Sent
+	OpFinish  Op = "finish"  // answer with Sent once the flow's last packet has gone
+	OpArrived Op = "arrived" // answer with Arrived
+	OpClose   Op = "close"   // stop counting a flow, and answer with Arrived
+)
+
+// Request is one call to a node's agent. Calls overlap, and are told apart by ID.
+type Request struct {
+	ID         uint64      `json:"id"`
+	Op         Op          `json:"op"`
+	Start      *Start      `json:"start,omitempty"`
+	Iface      *IfaceAt    `json:"iface,omitempty"`
+	Call       *Call       `json:"call,omitempty"`
+	Membership *Membership `json:"membership,omitempty"`
+	Flow       *Flow       `json:"flow,omitempty"`
+}
+
+// Reply answers the Request of the same ID.
+type Reply struct {
+	ID       uint64         `json:"id"`
+	Error    string         `json:"error,omitempty"`
+	Work     uint64         `json:"work,omitempty"`
+	Accepted bool           `json:"accepted,omitempty"`
+	Sent     uint64         `json:"sent,omitempty"`
+	Report   *NodeReport    `json:"report,omitempty"`
+	Table    *Table         `json:"table,omitempty"`
+	Arrived  *traffic.Stats `json:"arrived,omitempty"`
+}
+
+// Start tells an agent who it is and what to run.
+type Start struct {
+	Name   string      `json:"name"`
+	Index  int         `json:"index"`
+	Kind   topo.Kind   `json:"kind"`
+	Addr   netip.Addr  `json:"addr"`
+	Ifaces []IfaceAt   `json:"ifaces"`
+	Seed   uint64      `json:"seed"`
+	Roles  []RoleStart `json:"roles"`
+}
+
+// RoleStart is one role's part of a Start.
+type RoleStart struct {
+	Name   string          `json:"name"`
+	Config json.RawMessage `json:"config"`
+	// Shared is set if a descriptor for the role's shared memory comes with the request.
+	Shared bool `json:"shared,omitempty"`
+}
+
+// Iface is agent.Iface.
+type Iface struct {
+	Name     string        `json:"name"`
+	Addr     netip.Prefix  `json:"addr"`
+	Peer     netip.Addr    `json:"peer"`
+	PeerKind topo.Kind     `json:"peer_kind"`
+	MTU      int           `json:"mtu"`
+	Cost     int           `json:"cost"`
+	Delay    time.Duration `json:"delay"`
+	Rate     topo.Rate     `json:"rate"`
+	Up       bool          `json:"up"`
+}
+
+// IfaceAt is an Iface with the kernel's index for it.
+type IfaceAt struct {
+	Iface
+	Ifindex int `json:"ifindex"`
+}
+
+// IfaceOf describes one end of a link that is up.
+func IfaceOf(g *topo.Graph, port topo.Port) Iface {
+	link := &g.Links[port.Link]
+	near, far := link.Ends[port.Side], link.Ends[1-port.Side]
+	return Iface{
+		Name: near.Iface, Addr: near.Addr, Peer: far.Addr.Addr(), PeerKind: g.Nodes[far.Node].Kind,
+		MTU: link.MTU, Cost: link.Cost, Delay: link.Delay, Rate: link.Rate, Up: true,
+	}
+}
+
+// Call names a role's step with its arguments, or one of its tables.
+type Call struct {
+	Role string          `json:"role,omitempty"`
+	Name string          `json:"name"`
+	Args json.RawMessage `json:"args,omitempty"`
+}
+
+// Table is agent.Table.
+type Table struct {
+	Columns []string   `json:"columns"`
+	Rows    [][]string `json:"rows"`
+}
+
+// Target is where a flow goes, or what a node joins: a role's named group, or
+// else an address.
+type Target struct {
+	Role  string     `json:"role,omitempty"`
+	Group string     `json:"group,omitempty"`
+	Addr  netip.Addr `json:"addr,omitzero"`
+}
+
+// Membership is a named group, or a run of consecutive multicast addresses.
+type Membership struct {
+	Target
+	Count  int        `json:"count,omitempty"`
+	Source netip.Addr `json:"source,omitzero"` // none for any source
+}
+
+// Flow is a stream of numbered packets.
+type Flow struct {
+	ID uint32 `json:"id"`
+	Target
+	Port  uint16  `json:"port,omitempty"`
+	Count uint64  `json:"count,omitempty"`
+	PPS   float64 `json:"pps,omitempty"`
+	Size  int     `json:"size,omitempty"`
+	DSCP  uint8   `json:"dscp,omitempty"`
+}
+
+// NodeReport is all that a node has counted.
+type NodeReport struct {
+	Name     string             `json:"name"`
+	Alive    bool               `json:"alive"`
+	Counters map[string]float64 `json:"counters,omitempty"`
+	Gauges   map[string]float64 `json:"gauges,omitempty"`
+	Events   []Event            `json:"events,omitempty"`
+	Reports  map[string][]byte  `json:"reports,omitempty"` // by role
+	// Drops counts packets that the agent's own sockets had no room for.
+	Drops uint64 `json:"drops,omitempty"`
+}
+
+// Metrics returns the counters and the gauges together.
+func (r NodeReport) Metrics() map[string]float64 {
+	all := make(map[string]float64, len(r.Counters)+len(r.Gauges))
+	maps.Copy(all, r.Counters)
+	maps.Copy(all, r.Gauges)
+	return all
+}
+
+// Event is something that a role found worth recording.
+type Event struct {
+	Time   time.Duration `json:"time"` // on the lab's clock
+	Name   string        `json:"name"`
+	Detail string        `json:"detail,omitempty"`
+}
+
+// Inherit adds what the node's earlier, killed agents had counted.
+func (r *NodeReport) Inherit(earlier NodeReport) {
+	if r.Counters == nil {
+		r.Counters = map[string]float64{}
+	}
+	for name, count := range earlier.Counters {
+		r.Counters[name] += count
+	}
+	r.Events = slices.Concat(earlier.Events, r.Events)
+	r.Drops += earlier.Drops
+}
