@@ -27,14 +27,9 @@ type tail struct{ top, cover trie.ID }
 // which plays the part of the counters in the paper's strategic search.
 const blockLen = 257
 
-// dense returns how many routes within a slot are worth a block's kilobyte.
-// The first block waits longer, so that a small table has none.
-func dense(depth uint8) int {
-	if depth == 0 {
-		return 24
-	}
-	return 4
-}
+// largeTable is the number of routes at which the trie outgrows the caches, so
+// that searching even a short tail costs several trips to memory.
+const largeTable = 1 << 15
 
 // index is a trie with shortcuts into it. The zero value is empty.
 type index struct {
@@ -43,6 +38,19 @@ type index struct {
 	tails      []tail
 	freeBlocks []int
 	freeTails  []int
+	large      bool // the table has held largeTable routes
+}
+
+// dense returns how many routes within a slot are worth a block's kilobyte.
+func (x *index) dense(depth uint8) int {
+	switch {
+	case depth == 0:
+		return 24 // a small table has no blocks
+	case x.large && depth < 24:
+		return 1 // the first three octets lead straight to their answer
+	default:
+		return 4
+	}
 }
 
 // lookup returns the longest route that contains k.
@@ -70,6 +78,10 @@ func (x *index) insert(k trie.Key, bits uint8) trie.ID {
 	if added {
 		x.update(k, bits, +1, cover, id)
 	}
+	if !x.large && x.Len() >= largeTable {
+		x.large = true
+		x.rebuild(0, k, 0)
+	}
 	return id
 }
 
@@ -91,16 +103,21 @@ func (x *index) update(k trie.Key, bits uint8, gained int, from, to trie.ID) {
 		s := x.slots[at]
 		// A block stays until half empty, or one flapping route would rebuild
 		// it again and again.
-		if s.kind() != blockSlot || x.recount(s, gained) < dense(depth)/2 {
-			x.release(s)
-			top, cover := x.Seek(k, depth)
-			s = x.build(top, cover, depth)
-			x.slots[at] = s
+		if s.kind() != blockSlot || 2*x.recount(s, gained) < x.dense(depth) {
+			x.rebuild(at, k, depth)
 			return
 		}
 		at = s.arg() + int(k.Octet(depth))
 	}
 	x.replace(x.slots[at:at+1<<(depth-bits)], from, to)
+}
+
+// rebuild makes anew the slot for k/depth, which stands at position at.
+func (x *index) rebuild(at int, k trie.Key, depth uint8) {
+	x.release(x.slots[at])
+	top, cover := x.Seek(k, depth)
+	s := x.build(top, cover, depth) // may move x.slots
+	x.slots[at] = s
 }
 
 func (x *index) recount(block slot, gained int) int {
@@ -140,7 +157,7 @@ func (x *index) build(top, cover trie.ID, depth uint8) slot {
 	if count == 0 {
 		return makeSlot(routeSlot, cover)
 	}
-	if count < dense(depth) {
+	if count < x.dense(depth) {
 		at := take(&x.tails, &x.freeTails, 1)
 		x.tails[at] = tail{top, cover}
 		return makeSlot(tailSlot, at)
@@ -173,7 +190,7 @@ func (x *index) paint(block int, id, cover trie.ID, depth uint8) {
 	n := &x.Nodes[id]
 	at := block + int(n.Key.Octet(depth))
 	if n.Bits >= depth+8 {
-		s := x.build(id, cover, depth+8)
+		s := x.build(id, cover, depth+8) // may move x.slots
 		x.slots[at] = s
 		return
 	}

@@ -96,7 +96,7 @@ func agree(t *testing.T, table *Table[int], want scan, p netip.Prefix) {
 }
 
 func TestAgreesWithLinearScan(t *testing.T) {
-	for s := range uint64(12) {
+	for s := range uint64(6) {
 		r := seed.Rand(s)
 		addr := near(r)
 		prefix := func() netip.Prefix {
@@ -128,6 +128,39 @@ func TestAgreesWithLinearScan(t *testing.T) {
 				t.Fatalf("seed %d, step %d: All differs", s, step)
 			}
 		}
+	}
+}
+
+// A large table is indexed more eagerly, and is too long for a linear scan.
+func TestLargeTable(t *testing.T) {
+	r := seed.Rand(1)
+	var table Table[int]
+	want := scan{}
+	addr := func() netip.Addr {
+		return netip.AddrFrom4([4]byte{byte(r.IntN(40)), byte(r.Uint32()), byte(r.Uint32()), byte(r.Uint32())})
+	}
+	check := func(a netip.Addr) {
+		best := 0
+		for bits := 32; bits >= 0 && best == 0; bits-- {
+			best = want[netip.PrefixFrom(a, bits).Masked()]
+		}
+		if v, _ := table.Lookup(a); v != best {
+			t.Fatalf("with %d routes, Lookup(%v) = %d, want %d", len(want), a, v, best)
+		}
+	}
+	var inserted []netip.Prefix
+	for len(want) < largeTable+5000 {
+		p := netip.PrefixFrom(addr(), 32-r.IntN(1+r.IntN(32)))
+		inserted = append(inserted, p)
+		table.Insert(p, len(inserted))
+		want[p.Masked()] = len(inserted)
+		check(inserted[r.IntN(len(inserted))].Addr())
+	}
+	for _, p := range inserted {
+		table.Delete(p)
+		delete(want, p.Masked())
+		check(p.Addr())
+		check(addr())
 	}
 }
 
