@@ -19,6 +19,7 @@ const HeaderSize = 10
 const (
 	atFlags      = 0
 	atKind       = 1
+	atHeaders    = 2 // a hint at the length of the frame's headers
 	atSize       = 4 // payload bytes in each segment
 	atSumStart   = 6 // where the checksum starts: the transport header
 	atSumOffset  = 8 // where it is stored, from there
@@ -108,6 +109,13 @@ func Whole(frame []byte) Layout {
 	return Layout{Count: 1, Size: n, Payload: n}
 }
 
+// Shift corrects the header of a frame whose Ethernet header grew by n bytes.
+func Shift(frame []byte, n int) {
+	if frame[atFlags]&needChecksum != 0 {
+		binary.NativeEndian.PutUint16(frame[atSumStart:], uint16(field(frame, atSumStart)+n))
+	}
+}
+
 func field(frame []byte, at int) int { return int(binary.NativeEndian.Uint16(frame[at:])) }
 
 // findIP returns the offset of the IP header that ends where headers does and
@@ -144,7 +152,7 @@ func (l Layout) Cut(dst, frame []byte, from, to int) []byte {
 	dst = append(dst, payload[from*l.Size:min(to*l.Size, l.Payload)]...)
 	header, eth := dst[start:], dst[start+HeaderSize:]
 	// The kernel's hint at the length of the headers may exceed the piece.
-	binary.NativeEndian.PutUint16(header[2:], uint16(l.Headers))
+	binary.NativeEndian.PutUint16(header[atHeaders:], uint16(l.Headers))
 	if to-from == 1 {
 		header[atKind] = kindNone
 		binary.NativeEndian.PutUint16(header[atSize:], 0)

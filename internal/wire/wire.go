@@ -1,0 +1,244 @@
+// Package wire gives links delay, jitter, loss and a rate, in user space.
+//
+// A shaped link is two veth pairs whose inner ends lie in a hidden namespace.
+// The wire reads every frame that arrives there, holds it until it is due, and
+// sends it out of the link's other inner end:
+//
+//	node ═ inner end → inlet → lane: loss, queue, rate, delay → outlet → inner end ═ node
+//
+// A frame's fate and release time follow from the kernel's timestamp of its
+// arrival, so a wire that reads late still decides rightly. How late it releases,
+// and what it drops unasked, is in its Stats.
+//
+// All methods are safe for concurrent use.
+package wire
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/emu-netlab/emu/topo"
+)
+
+var errClosed = errors.New("the wire is closed")
+
+// Stats counts frames on all links. An offloaded frame counts as its segments.
+type Stats struct {
+	Frames     uint64 `json:"frames"`      // read from links that were up
+	Lost       uint64 `json:"lost"`        // dropped by a link's loss setting
+	QueueDrops uint64 `json:"queue_drops"` // dropped by a link's full queue
+	// Overruns are drops that nobody asked for: a receive ring was full, a send
+	// failed, or the frames in flight filled the wire's memory.
+	Overruns uint64 `json:"overruns"`
+
+	// How long after their due time frames were released.
+	LateP50 time.Duration `json:"late_p50"`
+	LateP99 time.Duration `json:"late_p99"`
+	LateMax time.Duration `json:"late_max"`
+}
+
+// Wire carries the frames of all shaped links of a lab.
+type Wire struct {
+	epoch   time.Time     // the zero of all times in this package
+	bell    int           // an eventfd that wakes the loop
+	stopped chan struct{} // closed when the loop has ended
+
+	mu       sync.Mutex
+	closed   bool
+	seed     uint64
+	in       *inlet
+	out      *outlet
+	schedule schedule
+	links    map[int]*link
+	lanes    map[int32]*lane // by the interface that feeds them
+	shortest time.Duration   // no link ever held a frame for less
+}
+
+type link struct {
+	name  string
+	lanes [2]lane
+}
+
+// Open starts a wire in the network namespace of the calling thread, which it
+// does not need again.
+func Open(seed uint64) (*Wire, error) {
+	in, err := openInlet()
+	if err != nil {
+		return nil, fmt.Errorf("opening the wire's receive rings: %w", err)
+	}
+	out, err := openOutlet()
+	if err != nil {
+		return nil, errors.Join(fmt.Errorf("opening the wire's sending socket: %w", err), in.close())
+	}
+	bell, err := unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK)
+	if err != nil {
+		return nil, errors.Join(fmt.Errorf("opening the wire's eventfd: %w", err), in.close(), out.close())
+	}
+	w := &Wire{
+		epoch: time.Now(), bell: bell, stopped: make(chan struct{}),
+		seed: seed, in: in, out: out, schedule: schedule{limit: memoryLimit},
+		links: map[int]*link{}, lanes: map[int32]*lane{}, shortest: maxNap,
+	}
+	go w.run()
+	return w, nil
+}
+
+// Attach starts to carry frames between two interfaces. The link is up, and its
+// random choices derive from the wire's seed and name.
+func (w *Wire) Attach(id int, name string, ifindex [2]int, shape topo.Shape) error {
+	if err := check(shape); err != nil {
+		return fmt.Errorf("link %s: %w", name, err)
+	}
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	a, b := int32(ifindex[0]), int32(ifindex[1])
+	switch {
+	case w.closed:
+		return errClosed
+	case w.links[id] != nil:
+		return fmt.Errorf("link %s is already on the wire", name)
+	case a <= 0 || b <= 0 || a == b || w.lanes[a] != nil || w.lanes[b] != nil:
+		return fmt.Errorf("link %s needs two interfaces of its own, not %d and %d", name, a, b)
+	}
+	l := &link{name: name, lanes: [2]lane{{to: b}, {to: a}}}
+	l.reseed(w.seed)
+	w.links[id], w.lanes[a], w.lanes[b] = l, &l.lanes[0], &l.lanes[1]
+	w.reshape(l, shape)
+	return nil
+}
+
+// Reshape changes a link's settings. Frames that wait for the rate keep their
+// order and go on under the new settings; those past it keep their due time.
+func (w *Wire) Reshape(id int, shape topo.Shape) error {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	l := w.links[id]
+	switch {
+	case w.closed:
+		return errClosed
+	case l == nil:
+		return fmt.Errorf("link %d is not on the wire", id)
+	}
+	if err := check(shape); err != nil {
+		return fmt.Errorf("link %s: %w", l.name, err)
+	}
+	w.catchUp()
+	w.reshape(l, shape)
+	w.wake()
+	return nil
+}
+
+func (w *Wire) reshape(l *link, shape topo.Shape) {
+	for i := range l.lanes {
+		w.schedule.reshape(&l.lanes[i], shape, time.Since(w.epoch))
+	}
+	w.shortest = min(w.shortest, max(shape.Delay-shape.Jitter, 0))
+}
+
+func check(s topo.Shape) error {
+	if s.Delay < 0 || s.Jitter < 0 || s.Rate < 0 || s.Queue < 0 {
+		return errors.New("delay, jitter, rate and queue cannot be negative")
+	}
+	if s.Loss >= 0 && s.Loss <= 1 {
+		return nil
+	}
+	return errors.New("loss must be from 0% to 100%")
+}
+
+// SetUp restores or cuts a link. Cutting it discards the frames in flight, which
+// count as no kind of drop. A link that is not on the wire is ignored.
+func (w *Wire) SetUp(id int, up bool) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	l := w.links[id]
+	if w.closed || l == nil {
+		return
+	}
+	w.catchUp()
+	for i := range l.lanes {
+		w.schedule.setUp(&l.lanes[i], up)
+	}
+}
+
+// Reseed restarts the random choices of every link.
+func (w *Wire) Reseed(seed uint64) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.catchUp()
+	w.seed = seed
+	for _, l := range w.links {
+		l.reseed(seed)
+	}
+}
+
+func (l *link) reseed(seed uint64) {
+	l.lanes[0].reseed(seed, l.name, "forward")
+	l.lanes[1].reseed(seed, l.name, "back")
+}
+
+// Flush returns once every frame that entered the wire before the call has been
+// released or dropped, and reports whether there was any.
+func (w *Wire) Flush(ctx context.Context) (waited bool, err error) {
+	w.mu.Lock()
+	if w.closed {
+		w.mu.Unlock()
+		return false, errClosed
+	}
+	read := w.schedule.stats.Frames
+	w.catchUp()
+	waited = w.schedule.stats.Frames > read
+	drained := w.schedule.watch()
+	w.mu.Unlock()
+	if drained == nil {
+		return waited, nil
+	}
+	select {
+	case <-drained:
+		return true, nil
+	case <-w.stopped:
+		return true, errClosed
+	case <-ctx.Done():
+		w.mu.Lock()
+		defer w.mu.Unlock()
+		w.schedule.unwatch(drained)
+		return true, context.Cause(ctx)
+	}
+}
+
+// Stats returns the figures since Open or ResetStats.
+func (w *Wire) Stats() Stats {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.catchUp()
+	s, late := w.schedule.stats, &w.schedule.late
+	s.LateP50, s.LateP99, s.LateMax = late.Quantile(0.5), late.Quantile(0.99), late.Max
+	return s
+}
+
+// ResetStats zeroes the figures.
+func (w *Wire) ResetStats() {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.catchUp()
+	w.schedule.resetStats()
+}
+
+// Close stops the wire and discards the frames in flight. Stats still answers.
+func (w *Wire) Close() error {
+	w.mu.Lock()
+	if w.closed {
+		w.mu.Unlock()
+		return nil
+	}
+	w.catchUp()
+	w.closed = true
+	w.wake()
+	w.mu.Unlock()
+	<-w.stopped
+	return errors.Join(w.in.close(), w.out.close(), unix.Close(w.bell))
+}
