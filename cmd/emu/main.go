@@ -11,6 +11,8 @@ import (
 	"syscall"
 
 	"github.com/spf13/cobra"
+
+	"github.com/emu-netlab/emu/internal/version"
 )
 
 // The exit statuses. An error that carries none counts as bad input.
@@ -46,13 +48,26 @@ func rootCommand() *cobra.Command {
 
 Exit status: 0 passed, 1 an expectation or a step failed, 2 bad input or usage,
 3 the lab could not be built or broke, 130 interrupted.`,
+		Version:       version.String(),
 		SilenceUsage:  true,
 		SilenceErrors: true,
 	}
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w\nRun '%s --help' for usage", err, cmd.CommandPath())
 	})
+	root.AddCommand(versionCommand())
 	return root
+}
+
+func versionCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "version",
+		Short: "Print the version",
+		Args:  cobra.NoArgs,
+		Run: func(cmd *cobra.Command, _ []string) {
+			fmt.Fprintln(cmd.OutOrStdout(), "emu", version.String())
+		},
+	}
 }
 
 // exitError is an error that chooses the exit status.
