@@ -12,6 +12,8 @@ const (
 	maxNap = time.Millisecond
 	// turn is the longest that the loop releases frames without reading.
 	turn = 200 * time.Microsecond
+	// maxSpin is the longest that the loop spins for a frame.
+	maxSpin = 100 * time.Microsecond
 	// forever stands for no deadline.
 	forever = time.Duration(1<<63 - 1)
 )
@@ -27,6 +29,7 @@ func (w *Wire) run() {
 	for _, r := range w.in.rings {
 		fds = append(fds, unix.PollFd{Fd: int32(r.fd), Events: unix.POLLIN})
 	}
+	var spinFor time.Duration // the loop stays awake for frames due by then
 	for {
 		w.mu.Lock()
 		if w.closed {
@@ -38,15 +41,40 @@ func (w *Wire) run() {
 		due, unread, shortest := w.schedule.next(), len(w.in.taken) > 0, w.shortest
 		w.mu.Unlock()
 
-		switch wait := due - time.Since(w.epoch); {
-		case unread || wait <= 0:
-		case wait <= shortest:
+		wait := due - time.Since(w.epoch)
+		if unread || wait <= 0 || due <= spinFor {
+			continue
+		}
+		wait, spin := plan(wait)
+		if spinFor = 0; spin {
+			spinFor = due
+		}
+		watched := fds
+		if wait <= shortest {
 			// Nothing that arrives meanwhile can be due sooner, and to be
 			// woken would cost the sender and the wire a context switch.
-			sleep(fds[:1], wait)
-		default:
-			sleep(fds, wait)
+			watched = fds[:1]
 		}
+		if woken := sleep(watched, wait); woken {
+			spinFor = 0
+		}
+	}
+}
+
+// plan returns how much of a wait to sleep, and whether to spin through the rest.
+//
+// A processor that has been idle for long wakes slowly, so the loop rises early
+// by an eighth of the wait, up to maxSpin. Short waits are slept in full: they
+// occur under load, when processors are awake and time is scarce.
+func plan(wait time.Duration) (sleep time.Duration, spin bool) {
+	switch {
+	case wait > 4*maxNap:
+		// The kernel may stretch a poll by up to 0.5% of its length.
+		return wait - wait/128 - maxNap, false
+	case wait > 2*maxSpin:
+		return wait - min(wait/8, maxSpin), true
+	default:
+		return wait, false
 	}
 }
 
@@ -99,19 +127,16 @@ func (w *Wire) wake() {
 	_, _ = unix.Write(w.bell, []byte{1, 0, 0, 0, 0, 0, 0, 0}) // fails only if already rung
 }
 
-// sleep waits until one of fds can be read, or for at most wait. The first of
-// them is the bell.
-func sleep(fds []unix.PollFd, wait time.Duration) {
-	// The kernel may stretch a poll by up to 0.5% of its length, so a long
-	// wait ends early and the loop sleeps again for the rest.
-	if wait > maxNap {
-		wait -= wait / 128
-	}
+// sleep waits for at most wait, and reports whether one of fds or a signal woke
+// it. The first of fds is the bell.
+func sleep(fds []unix.PollFd, wait time.Duration) (woken bool) {
 	timeout := unix.NsecToTimespec(int64(min(wait, time.Hour)))
-	if n, _ := unix.Ppoll(fds, &timeout, nil); n > 0 && fds[0].Revents != 0 { // a signal only ends the wait early
+	n, err := unix.Ppoll(fds, &timeout, nil)
+	if n > 0 && fds[0].Revents != 0 {
 		var count [8]byte
-		_, _ = unix.Read(int(fds[0].Fd), count[:])
+		_, _ = unix.Read(int(fds[0].Fd), count[:]) // cannot fail once rung
 	}
+	return n > 0 || err != nil
 }
 
 // hurry asks the kernel to wake the calling thread on time, and returns a
