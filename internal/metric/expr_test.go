@@ -20,18 +20,18 @@ func catalog() *Catalog {
 }
 
 var formulas = map[string]float64{
-	"flood.sent-flood.duplicates":          6,
-	"flood.sent-1":                         9,
-	"flow.h1-2.lost-cost":                  1,
-	"exec.x.n-1":                           7,
-	"exec.x.n-flood.sent":                  -2,
-	"link.10.bytes*1e3/2":                  3500,
+	"flood.sent-flood.duplicates":               6,
+	"flood.sent-1":                              9,
+	"flow.h1-2.lost-cost":                       1,
+	"exec.x.n-1":                                7,
+	"exec.x.n-flood.sent":                       -2,
+	"link.10.bytes*1e3/2":                       3500,
 	"flow.tv.at.C-h1.lost + flow.tv.at.東京.lost": 7,
-	`metric("flow.tv.at.New York.lost")`:   5,
-	`sum(metric('flow.tv.at.*.lost'))`:     12,
-	"sqrt(flood.duplicates) + sqrt(9)":     5,
-	`"a.b" == "a.b" and not false ? 1 : 0`: 1,
-	"max(cost, 3) ** 2":                    9,
+	`metric("flow.tv.at.New York.lost")`:        5,
+	`sum(metric('flow.tv.at.*.lost'))`:          12,
+	"sqrt(flood.duplicates) + sqrt(9)":          5,
+	`"a.b" == "a.b" and not false ? 1 : 0`:      1,
+	"max(cost, 3) ** 2":                         9,
 }
 
 func TestFormulas(t *testing.T) {
