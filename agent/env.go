@@ -76,6 +76,8 @@ type Node struct {
 	// Ifaces are in the order of the graph's Ports. Everywhere in this
 	// package, an interface is named by its index here.
 	Ifaces []Iface
+	// Restarted is true if this agent replaces one that was killed in this run.
+	Restarted bool
 }
 
 // Iface is a node's end of a link.

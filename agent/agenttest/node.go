@@ -141,7 +141,7 @@ func (p *process) resume() {
 
 func (p *process) kill() {
 	p.earlier = p.report()
-	p.process = nil
+	p.process, p.self.Restarted = nil, true
 	for _, c := range slices.Clone(p.conns) {
 		c.abort()
 	}
