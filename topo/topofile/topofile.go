@@ -20,3 +20,10 @@ type Options struct {
 func Load(source string, opts Options) (*topo.Graph, []string, error) {
 	return topoload.Load(source, topoload.Options{Dir: opts.Dir, Seed: opts.Seed})
 }
+
+// Encode returns a graph as a file in one of the formats "yaml", "json"
+// (node-link), "graphml", "gml", "dot" and "csv". Only yaml can hold every
+// graph; the warnings name what another format leaves out.
+func Encode(g *topo.Graph, format string) (data []byte, warnings []string, err error) {
+	return topoload.Encode(g, format)
+}
