@@ -55,6 +55,7 @@ Exit status: 0 passed, 1 an expectation or a step failed, 2 bad input or usage,
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w\nRun '%s --help' for usage", err, cmd.CommandPath())
 	})
+	root.AddCommand(topoCommand())
 	root.AddCommand(versionCommand())
 	return root
 }

@@ -63,6 +63,15 @@ func generators() map[string]generator {
 // Generators returns the names of the generators.
 func Generators() []string { return slices.Sorted(maps.Keys(generators())) }
 
+// GeneratorUsages returns each generator's name with its arguments.
+func GeneratorUsages() []string {
+	all, usages := generators(), Generators()
+	for i, name := range usages {
+		usages[i] = all[name].usage(name)
+	}
+	return usages
+}
+
 // IsGenerator reports whether a source names a generator rather than a file.
 func IsGenerator(source string) bool {
 	_, ok := generators()[generatorName(source)]
