@@ -120,6 +120,9 @@ func (s *settings) resolve(routes bool, links int) config {
 }
 
 func (c *config) check(p *agent.Planner) {
+	if 0 < c.Hello && c.Hello < time.Millisecond {
+		p.Faultf([]string{"hello"}, "hello is %v, but must be at least 1ms, or 0s for none", c.Hello)
+	}
 	if c.Dead < 2*c.Hello {
 		p.Faultf([]string{"dead"}, "dead is %v, but must be at least twice hello, which is %v", c.Dead, c.Hello)
 	}

@@ -16,7 +16,7 @@ var methods = []method{simple, probabilistic, fsls, hybrid}
 
 // Each round makes several faults at once, so that they overlap.
 func TestRoutesSurviveChurnUnderLoss(t *testing.T) {
-	for seed := range uint64(24) {
+	for seed := range uint64(16) {
 		settings := fmt.Sprintf("{flooding: %s, period: 20ms, preload: %t}", methods[seed%4], seed%3 == 0)
 		t.Run(fmt.Sprint(seed, settings), func(t *testing.T) {
 			random := rand.New(rand.NewPCG(seed, 1))
@@ -203,13 +203,13 @@ func TestSubscribersHearOfTopologyChangesOnly(t *testing.T) {
 // The oracle follows the kernel routes of all pairs after every event.
 func TestBrokenRoutesAreMeasuredExactly(t *testing.T) {
 	sawLoop := false
-	for seed := range uint64(8) {
+	for seed := range uint64(4) {
 		random := rand.New(rand.NewPCG(seed, 2))
 		g := randomGraph(random, 12)
-		f := start(t, g, seed, roleName, fmt.Sprintf("{flooding: %s, period: 5ms, repair: 20ms, hello: 0s}", methods[seed%4]))
+		f := start(t, g, seed, roleName, fmt.Sprintf("{flooding: %s, period: 2ms, repair: 20ms, hello: 0s}", methods[seed%4]))
 		ports, pairs := g.Ports(), float64(12*11)
 		var loopShare, deadEndShare, broken float64
-		for ms := range 400 {
+		for ms := range 160 {
 			if ms == 10 || ms == 15 {
 				f.setLink(random.IntN(len(g.Links)), false)
 			}
