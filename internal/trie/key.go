@@ -19,7 +19,7 @@ func KeyOf(addr netip.Addr) Key {
 		b := addr.As4()
 		return Key4(binary.BigEndian.Uint32(b[:]))
 	}
-	b := addr.As16()
+	b := addr.AsSlice() // As16 copies its result, which stalls the loads below
 	return Key{binary.BigEndian.Uint64(b[:8]), binary.BigEndian.Uint64(b[8:])}
 }
 
