@@ -73,6 +73,9 @@ func NewQuerier(env agent.Env, socket agent.PacketSocket, ifaces []int,
 	q := &Querier{env: env, socket: socket, changed: changed, ifaces: ifaces, groups: map[groupKey][]interest{}}
 	for _, iface := range ifaces {
 		q.learn(iface)
+		if env.Self().Restarted {
+			q.await(iface)
+		}
 	}
 	env.WatchIfaces(q.ifaceChanged)
 	env.After(queryInterval, q.refresh)
@@ -203,6 +206,10 @@ func (q *Querier) expire(key groupKey) {
 func (q *Querier) learn(iface int) {
 	q.query(iface, netip.IPv4Unspecified(), 0)
 	q.env.After(repeatInterval, func() { q.query(iface, netip.IPv4Unspecified(), repeatInterval) })
+}
+
+// await keeps the querier busy while hosts that joined earlier answer.
+func (q *Querier) await(iface int) {
 	q.waits++
 	q.env.After(learnTime+2*q.env.Self().Ifaces[iface].Delay, func() { q.waits-- })
 }
@@ -222,6 +229,7 @@ func (q *Querier) ifaceChanged(iface int) {
 	case !slices.Contains(q.ifaces, iface):
 	case q.env.Self().Ifaces[iface].Up:
 		q.learn(iface)
+		q.await(iface)
 	default:
 		for _, key := range q.sortedKeys() {
 			if key.iface == iface {
