@@ -1,0 +1,323 @@
+package ldp
+
+import (
+	"encoding/binary"
+	"iter"
+	"math"
+	"net/netip"
+
+	"github.com/emu-netlab/emu/agent/mrp/internal/label"
+	"github.com/emu-netlab/emu/agent/mrp/internal/plane"
+)
+
+// reader yields zeros once it has run short, so that callers check only once.
+type reader struct {
+	rest  []byte
+	short bool
+}
+
+func (r *reader) more() bool { return len(r.rest) > 0 }
+
+// exact reports whether all was read, and no more.
+func (r *reader) exact() bool { return !r.short && !r.more() }
+
+func (r *reader) take(n int) []byte {
+	if n > len(r.rest) {
+		r.rest, r.short = nil, true
+		return nil
+	}
+	b := r.rest[:n]
+	r.rest = r.rest[n:]
+	return b
+}
+
+func (r *reader) number(size int) (v uint64) {
+	for _, b := range r.take(size) {
+		v = v<<8 | uint64(b)
+	}
+	return v
+}
+
+func (r *reader) u8() uint8     { return uint8(r.number(1)) }
+func (r *reader) u16() uint16   { return uint16(r.number(2)) }
+func (r *reader) u32() uint32   { return uint32(r.number(4)) }
+func (r *reader) flag() bool    { return r.u8()&0x80 != 0 }
+func (r *reader) sized() reader { return reader{rest: r.take(int(r.u16()))} }
+func (r *reader) id() ID        { return ID{r.addr(), r.u16()} }
+
+// addr reads an IPv4 address, and 0.0.0.0 as the zero Addr.
+func (r *reader) addr() netip.Addr {
+	if a, _ := netip.AddrFromSlice(r.take(4)); !a.IsUnspecified() {
+		return a
+	}
+	return netip.Addr{}
+}
+
+// PDU is a protocol data unit whose header has been checked.
+type PDU struct {
+	From ID
+	body []byte
+}
+
+// CutPDU returns the first PDU of a stream and its size, which is zero if more
+// must arrive. A code other than zero is the fault in its header.
+func CutPDU(stream []byte, maxPDU int) (pdu PDU, size int, fault Code) {
+	if len(stream) < 4 {
+		return PDU{}, 0, 0
+	}
+	length := int(binary.BigEndian.Uint16(stream[2:]))
+	switch { // RFC 5036 §3.5.1.2.1
+	case binary.BigEndian.Uint16(stream) != version:
+		return PDU{}, 0, BadProtocolVersion
+	case length < 14 || length > maxPDU:
+		return PDU{}, 0, BadPDULength
+	case len(stream) < 4+length:
+		return PDU{}, 0, 0
+	}
+	header := reader{rest: stream[4:headerLen]}
+	return PDU{From: header.id(), body: stream[headerLen : 4+length]}, 4 + length, 0
+}
+
+// Messages yields each message, or as much of it as could be read with the code
+// to notify. It skips unknown messages that ask for silence, and stops after a
+// fatal code. Messages share no memory with the PDU.
+func (p PDU) Messages() iter.Seq2[*Message, Code] {
+	return func(yield func(*Message, Code) bool) {
+		for r := (reader{rest: p.body}); r.more(); {
+			t := r.u16()
+			body := r.sized()
+			m := &Message{Type: Type(t &^ uBit), ID: body.u32()}
+			fault := BadMessageLength
+			if !r.short && !body.short {
+				fault = m.decode(&body)
+			}
+			if fault == UnknownMessageType && t&uBit != 0 {
+				continue
+			}
+			if !yield(m, fault) || fault.Fatal() {
+				return
+			}
+		}
+	}
+}
+
+func (m *Message) decode(r *reader) Code {
+	if _, known := m.complete(); !known || m.Type >= firstExperimental && r.u32() != experiment {
+		return UnknownMessageType
+	}
+	for r.more() {
+		t := tlvType(r.u16())
+		value := r.sized()
+		if r.short {
+			return BadTLVLength
+		}
+		switch fault := m.decodeTLV(t&0x3fff, &value); { // §3.5.1.2.2
+		case fault == UnknownTLV && t&uBit != 0:
+		case fault != 0:
+			return fault
+		case !value.exact():
+			return MalformedTLVValue
+		}
+	}
+	if complete, _ := m.complete(); !complete {
+		return MissingMessageParameters
+	}
+	return 0
+}
+
+// complete reports whether the message has its mandatory parameters.
+func (m *Message) complete() (complete, known bool) {
+	switch m.Type {
+	case Notification:
+		return m.Status != nil, true
+	case Hello:
+		return m.Hello != nil, true
+	case Initialization:
+		return m.Session != nil, true
+	case KeepAlive:
+		return true, true
+	case Address, AddressWithdraw:
+		return m.Addresses != nil, true
+	case LabelMapping:
+		return m.FECs != nil && m.Label != nil, true
+	case LabelRequest, LabelWithdraw, LabelRelease:
+		return m.FECs != nil, true
+	case LabelAbort:
+		return m.FECs != nil && m.Request != nil, true
+	case Announce, Confirm:
+		return m.Record != nil, true
+	}
+	return false, false
+}
+
+func (m *Message) decodeTLV(t tlvType, r *reader) Code {
+	switch t {
+	case tlvFEC:
+		return m.decodeFECs(r)
+	case tlvAddresses:
+		if r.u16() != familyIPv4 && !r.short {
+			return UnsupportedAddressFamily
+		}
+		for m.Addresses = []netip.Addr{}; r.more(); {
+			m.Addresses = append(m.Addresses, r.addr())
+		}
+	case tlvLabel:
+		m.Label = new(label.Label(r.u32()))
+		if *m.Label > label.Last {
+			return MalformedTLVValue
+		}
+	case tlvStatus:
+		code := r.u32()
+		m.Status = &Status{Code(code & codeMask), code&fatalBit != 0, r.u32(), Type(r.u16())}
+	case tlvHello:
+		m.Hello = &HelloParams{Hold: r.u16(), Targeted: r.flag()}
+		r.u8()
+	case tlvTransport:
+		m.Transport = r.addr()
+	case tlvSequence:
+		m.Sequence = r.u32()
+	case tlvSession:
+		m.Session = &SessionParams{Version: r.u16(), KeepAlive: r.u16()}
+		r.u16() // on Ethernet, labels are unsolicited whatever the peer proposes (§3.5.3)
+		m.Session.MaxPDU, m.Session.Receiver = r.u16(), r.id()
+	case tlvCanP2MP:
+		m.decodeCapability(CanP2MP, r)
+	case tlvCanMBB:
+		m.decodeCapability(CanMBB, r)
+	case tlvRequest:
+		m.Request = new(r.u32())
+	case tlvMPStatus:
+		for r.more() {
+			if kind, value := r.u8(), r.sized(); kind == 1 {
+				m.MBB = MBB(value.u8())
+			}
+		}
+	case tlvHopCount, tlvPathVector, tlvExtendedStatus, tlvReturnedPDU, tlvReturnedMessage, tlvTransport6:
+		r.rest = nil // known, and of no use here
+	default:
+		if t < firstExperimental || r.u32() != experiment {
+			return UnknownTLV
+		}
+		return m.decodeExperimental(t, r)
+	}
+	return 0
+}
+
+func (m *Message) decodeCapability(c Capability, r *reader) {
+	if r.flag() {
+		m.Capabilities |= c
+	}
+}
+
+func (m *Message) decodeFECs(r *reader) Code {
+	for m.FECs = nil; m.FECs == nil || r.more(); {
+		fec, fault := decodeFEC(r)
+		if r.short {
+			return MalformedTLVValue
+		}
+		if fault != 0 {
+			return fault
+		}
+		m.FECs = append(m.FECs, fec)
+	}
+	// The wildcard only withdraws and releases (§3.4.1). It stands alone, as does
+	// a P2MP element (RFC 6388 §2.2).
+	for _, fec := range m.FECs {
+		if !fec.Prefix.IsValid() && len(m.FECs) > 1 {
+			return MalformedTLVValue
+		}
+		if fec == (FEC{}) && m.Type != LabelWithdraw && m.Type != LabelRelease {
+			return UnknownFEC
+		}
+	}
+	return 0
+}
+
+func decodeFEC(r *reader) (FEC, Code) {
+	kind := r.u8()
+	switch {
+	case kind == fecWildcard:
+		return FEC{}, 0
+	case kind != fecPrefix && kind != fecP2MP:
+		return FEC{}, UnknownFEC
+	case r.u16() != familyIPv4:
+		return FEC{}, UnsupportedAddressFamily
+	case kind == fecP2MP:
+		return decodeTree(r)
+	}
+	bits := int(r.u8())
+	if bits > 32 {
+		return FEC{}, MalformedTLVValue
+	}
+	var addr [4]byte
+	copy(addr[:], r.take((bits+7)/8))
+	return FEC{Prefix: netip.PrefixFrom(netip.AddrFrom4(addr), bits).Masked()}, 0
+}
+
+func decodeTree(r *reader) (FEC, Code) {
+	if r.u8() != 4 {
+		return FEC{}, UnknownFEC // RFC 6388 §2.2
+	}
+	root, opaque := r.addr(), r.sized()
+	first, stream := opaque.u8(), opaque.sized()
+	second, lsp := opaque.u8(), opaque.sized()
+	source, group, id := stream.addr(), stream.addr(), lsp.u32()
+	if first != opaqueTransit || second != opaqueLSPID || !opaque.exact() || !stream.exact() || !lsp.exact() ||
+		!root.IsValid() || !source.IsValid() || !group.IsMulticast() || id > math.MaxUint16 {
+		return FEC{}, UnknownFEC
+	}
+	return FEC{Tree: Tree{root, source, group, plane.ID(id)}}, 0
+}
+
+func (m *Message) decodeExperimental(t tlvType, r *reader) Code {
+	switch {
+	case t == tlvCanPlanes:
+		m.decodeCapability(CanPlanes, r)
+	case t == tlvRecord:
+		rec := &Record{}
+		rec.Kind, rec.Withdrawn = Kind(r.u8()), r.flag()
+		rec.Origin, rec.Source, rec.Group, rec.Version = r.addr(), r.addr(), r.addr(), r.number(8)
+		if m.Record = rec; !rec.valid() {
+			return MalformedTLVValue
+		}
+	case t != tlvPlane && t != tlvRule && t != tlvNextRule:
+		return UnknownTLV
+	case m.Record == nil:
+		return MissingMessageParameters
+	case t == tlvPlane:
+		m.Record.Table.Planes = append(m.Record.Table.Planes, decodePlane(r))
+	case t == tlvRule:
+		m.Record.Table.Rules = append(m.Record.Table.Rules, decodeRule(r))
+	default:
+		m.Record.Table.Next = append(m.Record.Table.Next, decodeRule(r))
+	}
+	return 0
+}
+
+func (r *Record) valid() bool {
+	switch r.Kind {
+	case Planes:
+		return r.Subject == Subject{Kind: Planes} && !r.Withdrawn
+	case Sending:
+		return r.Origin.IsValid() && r.Group.IsMulticast() && r.Source.IsValid()
+	case Interest:
+		return r.Origin.IsValid() && r.Group.IsMulticast()
+	}
+	return false
+}
+
+func decodePlane(r *reader) plane.Plane {
+	p := plane.Plane{ID: plane.ID(r.u16()), Name: string(r.sized().rest), Routing: string(r.sized().rest), Core: r.addr()}
+	for r.more() {
+		p.Links = append(p.Links, [2]netip.Addr{r.addr(), r.addr()})
+	}
+	return p
+}
+
+func decodeRule(r *reader) plane.Rule {
+	rule := plane.Rule{Plane: plane.ID(r.u16())}
+	for f := range rule.Match {
+		rule.Match[f] = plane.Span{Lo: r.u32(), Hi: r.u32()}
+	}
+	return rule
+}
