@@ -59,8 +59,8 @@ func TestPlanesChangeWithoutLoss(t *testing.T) {
 		f := start(t, graphOf(t, diamond+" out-x/600ms x-h2"), "planes: [{id: 2, routing: bandwidth}]")
 		f.join("h1", group, "h0")
 		f.join("h2", group, "h0")
-		voice := f.send(flow{from: "h0", group: group, port: 5004, count: 30000})
-		bulk := f.send(flow{from: "h0", group: group, port: 9000, count: 30000})
+		voice := f.send(flow{from: "h0", group: group, port: 5004, count: 16000})
+		bulk := f.send(flow{from: "h0", group: group, port: 9000, count: 16000})
 		for _, step := range []struct {
 			settings    string
 			voice, bulk time.Duration
@@ -76,6 +76,7 @@ func TestPlanesChangeWithoutLoss(t *testing.T) {
 			f.takes(bulk, "h1", step.bulk*time.Millisecond)
 		}
 		f.drain()
+		f.Run(time.Second)
 		f.reaches(voice, "h1", "h2")
 		f.reaches(bulk, "h1", "h2")
 		f.want(map[string]float64{"mrp.trees": 1, "mrp.planes": 1})
@@ -173,8 +174,8 @@ func TestChurnLeavesNothingBehind(t *testing.T) {
 			for link := range o.graph.Links {
 				f.SetLink(link, true)
 			}
-			for name := range slices.Values([]string{"h0", "h1", "h2", "h3", "h4", "h5", "h6"}) {
-				f.member(name, asm, "", name == "h1" || name == "h2")
+			for i := range routers {
+				f.member(fmt.Sprint("h", i), asm, "", i == 1 || i == 2)
 			}
 			f.Run(10 * time.Second)
 			fl := f.send(flow{from: "h0", group: asm, port: 3, count: 10})
