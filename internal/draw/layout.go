@@ -169,6 +169,13 @@ func (l *Layout) level(nodes []int) {
 		turn(math.Pi / steps)
 	}
 	turn(math.Pi / steps * float64(best))
+
+	// Mirror them so that they read from the top left, like their names.
+	toLast := l.at[nodes[len(nodes)-1]] - l.at[nodes[0]]
+	for _, node := range nodes {
+		p := l.at[node]
+		l.at[node] = complex(real(p)*math.Copysign(1, real(toLast)), imag(p)*math.Copysign(1, imag(toLast)))
+	}
 }
 
 func (l *Layout) bounds(nodes []int) (low, high point) {

@@ -276,6 +276,9 @@ func (t *edgeList) addRow(r row, prefix string) error {
 		return nil
 	}
 	for c, cell := range r.cells {
+		if t.delimiter == ' ' && c > 1 && t.columns[c] == "" && !isNumber(strings.Replace(cell, ",", ".", 1)) {
+			return faultAt(edge.pos, "the file is in no known format, and as an edge list it has the stray word %.40q; if names hold spaces, separate them with commas", cell)
+		}
 		if key := t.columns[c]; key != "" && c != t.ends[0] && c != t.ends[1] {
 			if isLinkAttribute(key) || strings.HasSuffix(key, "km") || key == "dist" {
 				cell = t.decimalPoint(cell, edge.pos)

@@ -21,7 +21,8 @@ func readNodeLink(s *sheet, text string) error {
 	}
 	var syntax *json.SyntaxError
 	if err := json.Unmarshal([]byte(text), &top); errors.As(err, &syntax) {
-		return faultAt((&cursor{text: text}).at(s, int(syntax.Offset)-1), "bad JSON: %v", syntax)
+		why := strings.Replace(syntax.Error(), "exceeded max depth", "nested deeper than the limit of 10000 levels", 1)
+		return faultAt((&cursor{text: text}).at(s, int(syntax.Offset)-1), "bad JSON: %s", why)
 	} else if err != nil {
 		return errors.New(`want a JSON object with "nodes", "links" or "edges", and "directed" as true or false`)
 	}
