@@ -1,0 +1,163 @@
+package lab
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/emu-netlab/emu/internal/nsenter"
+	"github.com/emu-netlab/emu/internal/spawn"
+)
+
+// stopGrace is how long a command has between SIGTERM and SIGKILL.
+const stopGrace = 2 * time.Second
+
+// Command is a program to run in a node.
+type Command struct {
+	Node string
+	Args []string // no shell is involved
+	// Env adds to the environment of the process that started the lab, or to a
+	// container's. EMU_NODE is always set.
+	Env []string
+	// Dir is a folder of the host, which a container ignores. Empty means the
+	// one in which the lab was started.
+	Dir string
+	// TTY makes Stdin, a terminal, the command's controlling one.
+	TTY bool
+	// These are /dev/null if nil.
+	Stdin, Stdout, Stderr *os.File `json:"-"`
+}
+
+// Exec runs a command and returns its exit status as a shell would give it. When
+// the context ends, the command's process group is terminated and Exec still
+// returns its status. Daemons that it leaves behind run until the lab ends.
+func (l *Lab) Exec(ctx context.Context, cmd Command) (int, error) {
+	files := []*os.File{cmd.Stdin, cmd.Stdout, cmd.Stderr}
+	for i := range files {
+		if files[i] == nil {
+			null, err := os.OpenFile(os.DevNull, os.O_RDWR, 0)
+			if err != nil {
+				return 0, err
+			}
+			defer null.Close()
+			files[i] = null
+		}
+	}
+	status, _, err := execCall.doWithFiles(ctx, l, cmd, files...)
+	return status, err
+}
+
+// Socket opens a socket in a node's namespace, with the arguments of socket(2),
+// for use by this process. It is non-blocking, and keeps the namespace alive.
+func (l *Lab) Socket(ctx context.Context, node string, domain, kind, protocol int) (*os.File, error) {
+	_, files, err := socketCall.doWithFiles(ctx, l, socketRequest{node, domain, kind, protocol})
+	if err != nil {
+		return nil, err
+	}
+	return files[0], nil
+}
+
+type socketRequest struct {
+	Node                   string
+	Domain, Kind, Protocol int
+}
+
+var (
+	execCall   = defineWithFiles("run a command", (*server).exec)
+	socketCall = defineWithFiles("open a socket", (*server).socket)
+)
+
+func (s *server) exec(ctx context.Context, cmd Command, files *exchange) (int, error) {
+	n, err := s.node(cmd.Node)
+	if err != nil {
+		return 0, err
+	}
+	status, err := n.run(ctx, spawn.Command{Args: cmd.Args, Env: cmd.Env, Dir: cmd.Dir, TTY: cmd.TTY}, files.in)
+	if err != nil {
+		return 0, fmt.Errorf("node %q: %w", n.Name, err)
+	}
+	return status.Code, s.life.Err()
+}
+
+func (n *node) run(ctx context.Context, cmd spawn.Command, files []*os.File) (spawn.Status, error) {
+	cmd.Env = append(cmd.Env, "EMU_NODE="+n.Name)
+	process, err := n.place.startCommand(cmd, files...)
+	if err != nil {
+		return spawn.Status{}, err
+	}
+	select {
+	case <-process.Done():
+	case <-ctx.Done():
+		process.Signal(syscall.SIGTERM)
+		if cmd.TTY {
+			process.Signal(syscall.SIGHUP) // an interactive shell ignores SIGTERM
+		}
+		kill := time.AfterFunc(stopGrace, func() { process.Signal(syscall.SIGKILL) })
+		defer kill.Stop()
+	}
+	return process.Wait(), nil
+}
+
+// runStartCommands runs the commands that the topology gives a node.
+func (s *server) runStartCommands(ctx context.Context, n *node) error {
+	if len(n.Exec) == 0 {
+		return nil
+	}
+	log, err := os.OpenFile(n.logPath(), os.O_RDWR|os.O_APPEND, 0)
+	if err != nil {
+		return err
+	}
+	defer log.Close()
+	for _, args := range n.Exec {
+		if _, err := log.Seek(0, io.SeekEnd); err != nil { // the log is also the empty input
+			return err
+		}
+		status, err := n.run(ctx, spawn.Command{Args: args}, []*os.File{log, log, log})
+		if err == nil && status.Code != 0 {
+			err = errors.New(status.String() + lastOutput(n.logPath()))
+		}
+		if err != nil {
+			return fmt.Errorf("node %q: %q: %w", n.Name, strings.Join(args, " "), err)
+		}
+	}
+	return nil
+}
+
+// mergeEnv joins environments, of which the later win.
+func mergeEnv(envs ...[]string) []string {
+	var merged []string
+	position := map[string]int{}
+	for _, env := range envs {
+		for _, setting := range env {
+			name, _, _ := strings.Cut(setting, "=")
+			if i, seen := position[name]; seen {
+				merged[i] = setting
+				continue
+			}
+			position[name], merged = len(merged), append(merged, setting)
+		}
+	}
+	return merged
+}
+
+func (s *server) socket(_ context.Context, request socketRequest, files *exchange) (none, error) {
+	n, err := s.node(request.Node)
+	if err != nil {
+		return none{}, err
+	}
+	return none{}, nsenter.Do(n.ns, func() error {
+		fd, err := unix.Socket(request.Domain, request.Kind|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, request.Protocol)
+		if err != nil {
+			return fmt.Errorf("opening a socket in node %q: %w", n.Name, err)
+		}
+		files.out = []*os.File{os.NewFile(uintptr(fd), "socket")}
+		return nil
+	})
+}

@@ -1,0 +1,164 @@
+// Package lab runs a network: namespaces, links and an agent in each node. It
+// knows no protocol.
+//
+// A [Lab] is a handle. The network itself belongs to a server, which is this
+// same program started again as the first process of new PID, mount and network
+// namespaces, and of a user namespace if the caller is not root. Nothing in the
+// lab has a name on the host, so when the server ends the kernel removes it all;
+// and the server ends as soon as the handle's socket closes, however that happens.
+//
+//	emu ── server ── spawner ─┬─ agent of each node
+//	                          └─ commands
+//
+// The server's own network namespace is the hidden one in which the wire works.
+// Each file of this package holds one operation: first the Lab's method, then
+// the server's side of it. All methods are safe for concurrent use.
+package lab
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"sync"
+	"syscall"
+
+	"github.com/emu-netlab/emu/internal/ipc"
+	"github.com/emu-netlab/emu/topo"
+)
+
+// The values of Plan's fields. The first of each kind is the default.
+const (
+	RoutingStatic = "static"
+	RoutingNone   = "none"
+
+	BackendNetns  = "netns"
+	BackendDocker = "docker"
+
+	ShaperWire  = "wire"
+	ShaperNetem = "netem"
+)
+
+// Plan is what to build.
+type Plan struct {
+	Graph *topo.Graph // with addresses assigned
+	// Routing is RoutingStatic, RoutingNone or the name of a role that installs
+	// the routers' routes. In that case hosts still get static routes.
+	Routing string
+	Agent   string // absolute path of the agent binary
+	Backend string
+	Shaper  string
+	// Wired lists links that will be shaped later. Any link can be, but a plain
+	// one then has to be rebuilt, and loses its carrier for a moment.
+	Wired []int
+}
+
+// ErrBroken is in the error of every call once the lab has failed as a whole,
+// as when an agent has died unasked. Collect and Close may still work.
+var ErrBroken = errors.New("the lab broke")
+
+// Lab is a handle on a running network.
+type Lab struct {
+	conn   *ipc.Conn[call, struct{}]
+	server *exec.Cmd // nil if another process started it
+
+	broken  context.Context
+	fail    context.CancelCauseFunc
+	watcher sync.WaitGroup
+	close   func() error
+}
+
+// Start builds a network and starts its agents, without roles. The context
+// bounds only the building. A plan beyond the host's limits is refused first.
+func Start(ctx context.Context, plan Plan) (*Lab, error) {
+	if err := Admit(plan); err != nil {
+		return nil, err
+	}
+	ours, theirs, err := ipc.Pair()
+	if err != nil {
+		return nil, err
+	}
+	server, err := startServer(theirs)
+	theirs.Close()
+	if err != nil {
+		ours.Close()
+		return nil, err
+	}
+	l := newLab(ours, server)
+	request := buildRequest{Plan: plan, Neighbours: readLimits().neighbours}
+	if _, err := buildCall.do(ctx, l, request); err != nil {
+		return nil, errors.Join(err, l.Close())
+	}
+	return l, nil
+}
+
+func newLab(socket *os.File, server *exec.Cmd) *Lab {
+	l := &Lab{conn: ipc.NewConn[call, struct{}](socket), server: server}
+	l.broken, l.fail = context.WithCancelCause(context.Background())
+	l.close = sync.OnceValue(l.shutDown)
+	l.watcher.Go(func() {
+		_, err := watchCall.do(context.Background(), l, none{})
+		l.fail(err)
+	})
+	return l
+}
+
+// startServer prefers the host's user namespace, where the caller is root:
+// Docker nodes and daemons that change their user need it.
+func startServer(socket *os.File) (*exec.Cmd, error) {
+	start := func(attr *syscall.SysProcAttr) (*exec.Cmd, error) {
+		attr.Setsid = true // Ctrl-C is for the caller, who may still want results
+		attr.Cloneflags |= syscall.CLONE_NEWPID | syscall.CLONE_NEWNS | syscall.CLONE_NEWNET | syscall.CLONE_NEWIPC
+		cmd := &exec.Cmd{
+			Path: "/proc/self/exe", Args: []string{serverName},
+			Stderr: os.Stderr, ExtraFiles: []*os.File{socket}, SysProcAttr: attr,
+		}
+		return cmd, cmd.Start()
+	}
+	if os.Geteuid() == 0 {
+		if cmd, err := start(&syscall.SysProcAttr{}); !errors.Is(err, syscall.EPERM) {
+			return cmd, err
+		}
+	}
+	cmd, err := start(&syscall.SysProcAttr{
+		Cloneflags:  syscall.CLONE_NEWUSER,
+		UidMappings: []syscall.SysProcIDMap{{HostID: os.Geteuid(), Size: 1}},
+		GidMappings: []syscall.SysProcIDMap{{HostID: os.Getegid(), Size: 1}},
+	})
+	if err != nil {
+		return nil, namespacesRefused(err)
+	}
+	return cmd, nil
+}
+
+func namespacesRefused(cause error) error {
+	return fmt.Errorf(`this host does not let you build a network in a user namespace (%w).
+Either run emu as root (in a container: with --privileged), or allow user namespaces:
+  sudo sysctl kernel.apparmor_restrict_unprivileged_userns=0   # Ubuntu 24.04 and later
+  sudo sysctl kernel.unprivileged_userns_clone=1               # older Debian
+  sudo sysctl user.max_user_namespaces=15000                   # where that is 0`, cause)
+}
+
+// Broken returns a context that ends when the lab breaks or is closed. Its
+// cause says why.
+func (l *Lab) Broken() context.Context { return l.broken }
+
+// Close removes the network, and returns once none of its processes is left.
+func (l *Lab) Close() error { return l.close() }
+
+func (l *Lab) shutDown() error {
+	l.fail(errors.New("the lab is closed"))
+	_, err := closeCall.do(context.Background(), l, none{})
+	if errors.Is(err, ErrBroken) {
+		err = nil // the server is gone already
+	}
+	if l.server != nil {
+		// The kernel reaps the first process of a PID namespace only after all others.
+		_ = l.server.Process.Kill()
+		_ = l.server.Wait()
+	}
+	l.conn.Close()
+	l.watcher.Wait()
+	return err
+}

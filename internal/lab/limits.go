@@ -1,0 +1,159 @@
+package lab
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+
+	"golang.org/x/sys/unix"
+)
+
+// What a lab needs, for each node and on top.
+const (
+	descriptorsPerNode, spareDescriptors = 2, 128
+	threadsPerNode, spareThreads         = 5, 64
+	megabytesPerNode, spareMegabytes     = 3, 64
+	linksPerMegabyte                     = 8
+)
+
+const unlimited = math.MaxInt32
+
+// Limit is something on the host that bounds the size of a lab.
+type Limit struct {
+	Name  string // as the host's tools call it
+	Unit  string
+	Value int // what is left for a lab
+	// Raise is the command that raises it, with %d for the new value.
+	Raise string
+
+	perNode, spare int
+}
+
+// Nodes returns how many nodes the limit allows.
+func (l Limit) Nodes() int { return max(l.Value-l.spare, 0) / l.perNode }
+
+type limits struct {
+	all        []Limit
+	neighbours int
+}
+
+// Limits returns the host's limits as they bind this process now.
+func Limits() []Limit { return readLimits().all }
+
+// Admit refuses a plan that is beyond the host's limits, naming each limit and
+// the command that raises it.
+func Admit(plan Plan) error { return readLimits().admit(plan) }
+
+func (host limits) admit(plan Plan) error {
+	var errs []error
+	nodes := len(plan.Graph.Nodes)
+	for _, limit := range host.all {
+		need := nodes*limit.perNode + limit.spare
+		if limit.Unit == "MB" {
+			need += len(plan.Graph.Links) / linksPerMegabyte
+		}
+		if need > limit.Value {
+			errs = append(errs, fmt.Errorf("%d nodes need %d %s, but %s leaves %d; %s", nodes, need, limit.Unit,
+				limit.Name, limit.Value, strings.ReplaceAll(limit.Raise, "%d", strconv.Itoa(2*need))))
+		}
+	}
+	if _, entries := lans(plan.Graph); entries > maxPermanentLANEntries && entries > host.neighbours/2 {
+		errs = append(errs, fmt.Errorf("the nodes on switches may need %d ARP entries, but the host's table holds %d; "+
+			"raise it with `sudo sysctl net.ipv4.neigh.default.gc_thresh3=%d`", entries, host.neighbours, 2*entries))
+	}
+	return errors.Join(errs...)
+}
+
+func readLimits() limits {
+	threads := hostThreads()
+	sysctl := func(name, unit string, used, perNode, spare int) Limit {
+		value := readNumber("/proc/sys/"+strings.ReplaceAll(name, ".", "/"), unlimited)
+		return Limit{name, unit, max(value-used, 0), "raise it with `sudo sysctl " + name + "=%d`", perNode, spare}
+	}
+	all := []Limit{
+		{"the hard limit on open files", "descriptors", hardLimit(unix.RLIMIT_NOFILE),
+			"raise it with `sudo prlimit --pid $$ --nofile=%d`", descriptorsPerNode, spareDescriptors},
+		sysctl("kernel.pid_max", "threads", threads, threadsPerNode, spareThreads),
+		sysctl("kernel.threads-max", "threads", threads, threadsPerNode, spareThreads),
+		sysctl("user.max_net_namespaces", "namespaces", 0, 1, 1),
+		{"available memory", "MB", availableMegabytes(),
+			"free some memory, or use a smaller topology", megabytesPerNode, spareMegabytes},
+	}
+	if os.Getuid() != 0 {
+		var limit unix.Rlimit
+		_ = unix.Getrlimit(unix.RLIMIT_NPROC, &limit) // fails only for an unknown resource
+		all = append(all, Limit{"the limit on processes (ulimit -u)", "threads", int(min(limit.Cur, unlimited)),
+			"raise it with `sudo prlimit --pid $$ --nproc=%d`", threadsPerNode, spareThreads})
+	}
+	if left := cgroupRoom("pids", "pids.max", "pids.current", 1); left < unlimited {
+		all = append(all, Limit{"the control group's pids.max", "threads", left,
+			"raise it with `sudo systemctl set-property user-$UID.slice TasksMax=%d`, or a container's --pids-limit",
+			threadsPerNode, spareThreads})
+	}
+	// Much of what a control group uses is cache that it would give up, so only its limit counts.
+	if left := min(cgroupRoom("memory", "memory.max", "", 1<<20), cgroupRoom("memory", "memory.limit_in_bytes", "", 1<<20)); left < unlimited {
+		all = append(all, Limit{"the control group's memory limit", "MB", left,
+			"raise it with systemd's MemoryMax=%dM, or a container's --memory", megabytesPerNode, spareMegabytes})
+	}
+	const defaultNeighbours = 1024 // not shown inside a container
+	return limits{all, readNumber("/proc/sys/net/ipv4/neigh/default/gc_thresh3", defaultNeighbours)}
+}
+
+func hardLimit(resource int) int {
+	var limit unix.Rlimit
+	_ = unix.Getrlimit(resource, &limit) // fails only for an unknown resource
+	return int(min(limit.Max, unlimited))
+}
+
+func readNumber(path string, otherwise int) int {
+	text, err := os.ReadFile(path)
+	if err != nil {
+		return otherwise
+	}
+	value, err := strconv.Atoi(strings.TrimSpace(string(text)))
+	if err != nil {
+		return otherwise
+	}
+	return value
+}
+
+func hostThreads() int {
+	text, _ := os.ReadFile("/proc/loadavg")
+	_, after, _ := strings.Cut(string(text), "/")
+	return int(column(strings.Fields(after), 0, 10))
+}
+
+func availableMegabytes() int {
+	text, _ := os.ReadFile("/proc/meminfo")
+	_, after, found := strings.Cut(string(text), "MemAvailable:")
+	if !found {
+		return unlimited
+	}
+	return int(column(strings.Fields(after), 0, 10) >> 10)
+}
+
+// cgroupRoom returns the least room, in units, that this process's control
+// group and those above it have under a limit, in either version of cgroups.
+func cgroupRoom(controller, limitFile, usageFile string, unit int) int {
+	room := unlimited
+	groups, _ := os.ReadFile("/proc/self/cgroup")
+	for line := range strings.Lines(string(groups)) {
+		parts := strings.SplitN(strings.TrimSpace(line), ":", 3)
+		if len(parts) < 3 || parts[1] != "" && parts[1] != controller {
+			continue
+		}
+		for group := filepath.Clean("/" + parts[2]); ; group = filepath.Dir(group) {
+			dir := filepath.Join("/sys/fs/cgroup", parts[1], group)
+			limit := readNumber(filepath.Join(dir, limitFile), math.MaxInt)
+			room = min(room, (limit-readNumber(filepath.Join(dir, usageFile), 0))/unit)
+			if group == "/" {
+				break
+			}
+		}
+	}
+	return room
+}

@@ -1,0 +1,157 @@
+package lab
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"runtime"
+	"sync"
+
+	"github.com/hashicorp/go-multierror"
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/emu-netlab/emu/internal/ipc"
+	"github.com/emu-netlab/emu/internal/spawn"
+	"github.com/emu-netlab/emu/internal/suggest"
+	"github.com/emu-netlab/emu/internal/wire"
+	"github.com/emu-netlab/emu/topo"
+)
+
+const (
+	serverName = "emu-lab"
+	controlFD  = 3
+)
+
+// Any program that can start a lab, a test binary too, can thus be its server.
+func init() {
+	if len(os.Args) == 1 && os.Args[0] == serverName && os.Getpid() == 1 {
+		runServer()
+	}
+}
+
+// server owns a lab's network.
+type server struct {
+	// life ends, with the cause, when the lab breaks.
+	life context.Context
+	fail context.CancelCauseFunc
+
+	// These are set by build, and then stay.
+	plan    Plan
+	graph   *topo.Graph
+	paths   *topo.Paths
+	index   map[string]int
+	nodes   []*node
+	links   []*link
+	hops    int // no path has more links
+	spawner *spawn.Client
+	hidden  *netlink.Handle // of the server's own network namespace
+
+	// changing is held by whatever changes or reads the state of nodes, links,
+	// memberships or flows. Nothing holds it while it waits for a protocol.
+	changing sync.Mutex
+	wire     *wire.Wire // nil until a link needs it
+	seed     uint64
+	roles    []startedRole
+	members  memberships
+	flows    map[string]*flow
+	lastFlow uint32
+	zero     baseline
+	// roster ends when an agent stops answering; see census.
+	roster    context.Context
+	endRoster context.CancelFunc
+
+	closers closers
+}
+
+func runServer() {
+	socket, err := ipc.Inherited(controlFD)
+	if err != nil {
+		fmt.Fprintln(os.Stderr, serverName+":", err)
+		os.Exit(1)
+	}
+	s := &server{members: memberships{}, flows: map[string]*flow{}}
+	s.life, s.fail = context.WithCancelCause(context.Background())
+	s.serve(socket)
+	os.Exit(0)
+}
+
+var watchCall = define("watch", func(_ *server, ctx context.Context, _ none) (none, error) {
+	<-ctx.Done()
+	return none{}, ctx.Err()
+})
+
+var closeCall = define("close", func(s *server, _ context.Context, _ none) (none, error) {
+	s.fail(errors.New("the lab is closed"))
+	return none{}, s.closers.run()
+})
+
+// closers undo what the kernel would not remove at once with the server.
+type closers struct {
+	mu    sync.Mutex
+	funcs []func() error
+}
+
+func (c *closers) add(f func() error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.funcs = append(c.funcs, f)
+}
+
+func (c *closers) run() error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	var group multierror.Group
+	for _, f := range c.funcs {
+		group.Go(f)
+	}
+	return group.Wait().ErrorOrNil()
+}
+
+func (s *server) node(name string) (*node, error) {
+	if i, ok := s.index[name]; ok {
+		return s.nodes[i], nil
+	}
+	names := make([]string, len(s.nodes))
+	for i, n := range s.nodes {
+		names[i] = n.Name
+	}
+	if closest, ok := suggest.Closest(name, names); ok {
+		return nil, fmt.Errorf("the lab has no node %q; did you mean %q?", name, closest)
+	}
+	return nil, fmt.Errorf("the lab has no node %q", name)
+}
+
+// How many nodes are dealt with at once: work in the kernel needs a thread for
+// each, while a call to an agent only waits.
+var (
+	kernelWorkers = min(runtime.NumCPU(), 8) + 1
+	agentWorkers  = 64
+)
+
+// each calls f for all items, a number at a time, until one fails.
+func each[T any](ctx context.Context, workers int, items []T, f func(context.Context, T) error) error {
+	group, groupCtx := errgroup.WithContext(ctx)
+	group.SetLimit(workers)
+	for _, item := range items {
+		if groupCtx.Err() != nil {
+			break
+		}
+		group.Go(func() error { return f(groupCtx, item) })
+	}
+	if err := group.Wait(); err != nil {
+		return err
+	}
+	return ctx.Err()
+}
+
+// eachNode runs f in the kernel's part of every node, and names the node that fails.
+func (s *server) eachNode(ctx context.Context, f func(*node) error) error {
+	return each(ctx, kernelWorkers, s.nodes, func(_ context.Context, n *node) error {
+		if err := f(n); err != nil {
+			return fmt.Errorf("node %q: %w", n.Name, err)
+		}
+		return nil
+	})
+}

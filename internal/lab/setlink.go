@@ -1,0 +1,220 @@
+package lab
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+
+	"github.com/emu-netlab/emu/internal/ctl"
+	"github.com/emu-netlab/emu/topo"
+)
+
+// LinkChange alters a link. What is nil or zero stays as it is.
+type LinkChange struct {
+	Link  int // an index into the graph's Links
+	Up    *bool
+	Shape *topo.Shape // replaces the whole shape; see [Lab.Status] for the present one
+	MTU   int
+	Cost  int // told to the agents at both ends; static routes do not follow it
+}
+
+// SetLink changes a link, and returns once the change holds and the agents at
+// its ends know of it.
+func (l *Lab) SetLink(ctx context.Context, change LinkChange) error {
+	_, err := setLinkCall.do(ctx, l, change)
+	return err
+}
+
+var setLinkCall = define("change a link", (*server).setLink)
+
+func (s *server) setLink(ctx context.Context, change LinkChange) (none, error) {
+	if change.Link < 0 || change.Link >= len(s.links) {
+		return none{}, fmt.Errorf("the lab has no link %d", change.Link)
+	}
+	s.changing.Lock()
+	defer s.changing.Unlock()
+	l := s.links[change.Link]
+	if err := s.applyChange(ctx, l, change); err != nil {
+		return none{}, fmt.Errorf("link %v: %w", l, err)
+	}
+	for _, e := range l.ends {
+		if err := s.tellIface(ctx, e); err != nil {
+			return none{}, err
+		}
+	}
+	return none{}, nil
+}
+
+func (s *server) tellIface(ctx context.Context, e *end) error {
+	if !e.node.running() {
+		return nil
+	}
+	iface := e.describe(s.graph)
+	_, err := e.node.agent.call(ctx, ctl.Request{Op: ctl.OpIface, Iface: &iface})
+	return err
+}
+
+func (s *server) applyChange(ctx context.Context, l *link, change LinkChange) error {
+	if change.Cost != 0 {
+		l.Cost = change.Cost
+	}
+	if change.MTU != 0 {
+		if err := s.setMTU(l, change.MTU); err != nil {
+			return err
+		}
+	}
+	if change.Shape != nil && *change.Shape != l.Shape {
+		if err := s.reshape(ctx, l, *change.Shape); err != nil {
+			return err
+		}
+	}
+	if change.Up != nil && *change.Up != l.up {
+		return s.setCarrier(ctx, l, *change.Up)
+	}
+	return nil
+}
+
+func (s *server) setMTU(l *link, mtu int) error {
+	for _, e := range l.ends {
+		err := e.node.netlink(func(h *netlink.Handle) error { return h.LinkSetMTU(device(e.ifindex), mtu) })
+		if err == nil && l.wired {
+			err = s.hidden.LinkSetMTU(device(e.inner), mtu)
+		}
+		if err != nil {
+			return fmt.Errorf("setting the MTU to %d: %w", mtu, err)
+		}
+	}
+	l.MTU = mtu
+	return nil
+}
+
+func (s *server) reshape(ctx context.Context, l *link, shape topo.Shape) error {
+	if !l.wired {
+		if err := s.rewire(ctx, l); err != nil {
+			return err
+		}
+	}
+	if err := s.wire.Reshape(l.index, shape); err != nil {
+		return err
+	}
+	l.Shape = shape
+	return nil
+}
+
+// rewire replaces a plain link with a wired one whose interfaces have the same
+// names, indices, addresses and routes.
+func (s *server) rewire(ctx context.Context, l *link) error {
+	var saved [2]ifaceState
+	for side, e := range l.ends {
+		if err := e.node.netlink(func(h *netlink.Handle) error { return saved[side].save(h, e) }); err != nil {
+			return err
+		}
+	}
+	first := l.ends[0]
+	if err := first.node.netlink(func(h *netlink.Handle) error { return h.LinkDel(device(first.ifindex)) }); err != nil {
+		return err
+	}
+	if err := s.createWired(l); err != nil {
+		return err
+	}
+	l.wired = true
+	for side, e := range l.ends {
+		err := e.node.netlink(func(h *netlink.Handle) error {
+			if err := e.configure(h); err != nil {
+				return err
+			}
+			saved[side].restore(h, e)
+			return s.installRoutes(e.node, []*end{e})
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return s.setCarrier(ctx, l, l.up)
+}
+
+// ifaceState is what commands and roles have added to an interface.
+type ifaceState struct {
+	addrs  []netlink.Addr
+	routes []netlink.Route
+}
+
+func (state *ifaceState) save(h *netlink.Handle, e *end) error {
+	old, err := h.LinkByIndex(e.ifindex)
+	if err != nil {
+		return err
+	}
+	if stats := old.Attrs().Statistics; stats != nil {
+		e.sent.Packets -= stats.TxPackets
+		e.sent.Bytes -= stats.TxBytes
+	}
+	if state.addrs, err = h.AddrList(old, netlink.FAMILY_V4); err != nil {
+		return err
+	}
+	state.routes, err = h.RouteList(old, netlink.FAMILY_V4)
+	return err
+}
+
+// restore ignores refusals, which are for what the kernel has put back itself.
+func (state *ifaceState) restore(h *netlink.Handle, e *end) {
+	for _, addr := range state.addrs {
+		_ = h.AddrAdd(device(e.ifindex), &addr)
+	}
+	for _, route := range state.routes {
+		route.Flags &^= unix.RTNH_F_LINKDOWN
+		_ = h.RouteAdd(&route)
+	}
+}
+
+// setCarrier cuts a wired link at its inner ends. A plain pair has none, so both
+// its interfaces are set down, which costs them their routes until they return.
+func (s *server) setCarrier(ctx context.Context, l *link, up bool) error {
+	if l.wired {
+		s.wire.SetUp(l.index, up)
+	}
+	for _, e := range l.ends {
+		var err error
+		switch {
+		case l.wired && up:
+			if err = s.hidden.LinkSetUp(device(e.inner)); err == nil {
+				err = e.node.netlink(e.raise)
+			}
+		case l.wired:
+			err = s.hidden.LinkSetDown(device(e.inner))
+		default:
+			err = e.node.netlink(func(h *netlink.Handle) error { return s.setPlainEnd(h, e, up) })
+		}
+		if err != nil {
+			return err
+		}
+	}
+	l.up = up
+	for _, e := range l.ends {
+		if err := e.node.awaitCarrier(ctx, []*end{e}, up); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *server) setPlainEnd(h *netlink.Handle, e *end, up bool) (err error) {
+	if !up {
+		if e.suspended.routes, err = h.RouteList(device(e.ifindex), netlink.FAMILY_V4); err != nil {
+			return err
+		}
+		return h.LinkSetDown(device(e.ifindex))
+	}
+	if err := e.raise(h); err != nil {
+		return err
+	}
+	// Routing daemons and roles put back their own routes, if they still want them.
+	e.suspended.routes = slices.DeleteFunc(e.suspended.routes, func(r netlink.Route) bool {
+		return r.Protocol != unix.RTPROT_BOOT && r.Protocol != unix.RTPROT_STATIC
+	})
+	e.suspended.restore(h, e)
+	e.suspended = ifaceState{}
+	return nil
+}

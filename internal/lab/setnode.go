@@ -1,0 +1,149 @@
+package lab
+
+import (
+	"context"
+	"fmt"
+	"syscall"
+
+	"github.com/emu-netlab/emu/internal/ctl"
+	"github.com/emu-netlab/emu/topo"
+)
+
+// NodeState is the state of a node's agent. The node's kernel forwards, and its
+// commands run, in all of them.
+type NodeState string
+
+// The states of an agent.
+const (
+	Running NodeState = "running"
+	Paused  NodeState = "paused"
+	Killed  NodeState = "killed"
+)
+
+// SetNode kills, freezes, thaws or restarts a node's agent. A killed agent's
+// counters stay in the totals, and its memberships end.
+func (l *Lab) SetNode(ctx context.Context, node string, state NodeState) error {
+	_, err := setNodeCall.do(ctx, l, setNodeRequest{node, state})
+	return err
+}
+
+// Status is a lab as it is now.
+type Status struct {
+	Graph  *topo.Graph // with the links' present settings
+	Nodes  []NodeState
+	LinkUp []bool
+}
+
+// Status describes the lab.
+func (l *Lab) Status(ctx context.Context) (Status, error) { return statusCall.do(ctx, l, none{}) }
+
+type setNodeRequest struct {
+	Node  string
+	State NodeState
+}
+
+var (
+	setNodeCall = define("change a node", (*server).setNode)
+	statusCall  = define("describe itself", (*server).status)
+)
+
+func (n *node) state() NodeState {
+	switch {
+	case n.agent == nil:
+		return Killed
+	case n.paused:
+		return Paused
+	}
+	return Running
+}
+
+func (s *server) status(context.Context, none) (Status, error) {
+	s.changing.Lock()
+	defer s.changing.Unlock()
+	status := Status{Graph: &topo.Graph{Nodes: s.graph.Nodes}}
+	for _, n := range s.nodes {
+		status.Nodes = append(status.Nodes, n.state())
+	}
+	for _, l := range s.links {
+		status.Graph.Links = append(status.Graph.Links, *l.Link)
+		status.LinkUp = append(status.LinkUp, l.up)
+	}
+	return status, nil
+}
+
+func (s *server) setNode(ctx context.Context, request setNodeRequest) (none, error) {
+	n, err := s.node(request.Node)
+	if err != nil {
+		return none{}, err
+	}
+	s.changing.Lock()
+	defer s.changing.Unlock()
+	switch from, to := n.state(), request.State; {
+	case from == to:
+	case from == Killed && to == Running:
+		err = s.restart(ctx, n)
+	case from == Paused && to == Running:
+		err = s.thaw(ctx, n)
+	case from == Running && to == Paused:
+		err = s.freeze(ctx, n)
+	case to == Killed:
+		err = s.kill(ctx, n)
+	default:
+		err = fmt.Errorf("the agent of node %q is %s, and cannot be %s", n.Name, from, to)
+	}
+	return none{}, err
+}
+
+// freeze first reads what the agent will be unable to tell.
+func (s *server) freeze(ctx context.Context, n *node) error {
+	reply, err := n.agent.call(ctx, ctl.Request{Op: ctl.OpReport})
+	if err != nil {
+		return err
+	}
+	if err := s.readFlowsAt(ctx, n); err != nil {
+		return err
+	}
+	n.agent.process.Freeze()
+	n.frozen, n.paused = *reply.Report, true
+	s.nodesChanged()
+	return nil
+}
+
+func (s *server) thaw(ctx context.Context, n *node) error {
+	n.agent.process.Signal(syscall.SIGCONT)
+	n.paused = false
+	if n.frozen.Counters == nil { // they were zeroed meanwhile
+		if _, err := n.agent.call(ctx, ctl.Request{Op: ctl.OpReset}); err != nil {
+			return err
+		}
+	}
+	for _, e := range n.ends {
+		if err := s.tellIface(ctx, e); err != nil {
+			return err
+		}
+	}
+	return s.listenAgain(ctx, n)
+}
+
+func (s *server) kill(ctx context.Context, n *node) error {
+	if !n.paused {
+		if err := s.freeze(ctx, n); err != nil {
+			return err
+		}
+	}
+	n.agent.kill()
+	n.frozen.Inherit(n.earlier)
+	n.agent, n.paused, n.earlier = nil, false, n.frozen
+	s.members.forget(n)
+	return s.endFlowsAt(ctx, n)
+}
+
+func (s *server) restart(ctx context.Context, n *node) error {
+	if err := s.startAgent(n); err != nil {
+		return err
+	}
+	if err := s.startRoles(ctx, []*node{n}); err != nil {
+		return err
+	}
+	return s.listenAgain(ctx, n)
+}

@@ -1,0 +1,132 @@
+// Package rtnl writes IPv4 routes to the kernel, many to a system call. A large
+// lab installs hundreds of thousands, and an agent cannot afford to link a
+// whole netlink library.
+package rtnl
+
+import (
+	"encoding/binary"
+	"fmt"
+	"net/netip"
+
+	"golang.org/x/sys/unix"
+)
+
+// Origin says who owns a route. The kernel prefers Static routes to Role routes
+// for one prefix, and attached subnets to both.
+type Origin struct {
+	protocol uint8
+	priority uint32
+}
+
+// The owners of routes.
+var (
+	Static = Origin{unix.RTPROT_STATIC, 50}
+	Role   = Origin{unix.RTPROT_OSPF, 100}
+)
+
+// Route leads to a prefix through a neighbour.
+type Route struct {
+	Prefix  netip.Prefix
+	Ifindex int
+	Via     netip.Addr
+	Source  netip.Addr // preferred for what the node itself sends, if valid
+}
+
+// batchBytes keeps the errors for a whole batch within a default receive buffer.
+const batchBytes = 8 << 10
+
+// Writer gathers changes for the namespace in which it was opened.
+type Writer struct {
+	fd     int
+	origin Origin
+	batch  []byte
+	err    error
+}
+
+// Open returns a Writer for the calling thread's network namespace.
+func Open(origin Origin) (*Writer, error) {
+	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, unix.NETLINK_ROUTE)
+	if err != nil {
+		return nil, fmt.Errorf("opening a netlink socket: %w", err)
+	}
+	return &Writer{fd: fd, origin: origin}, nil
+}
+
+// Replace adds a route, or changes the owner's route to that prefix.
+func (w *Writer) Replace(r Route) {
+	w.message(unix.RTM_NEWROUTE, unix.NLM_F_CREATE|unix.NLM_F_REPLACE, r)
+}
+
+// Delete removes the owner's route to a prefix, if there is one.
+func (w *Writer) Delete(prefix netip.Prefix) { w.message(unix.RTM_DELROUTE, 0, Route{Prefix: prefix}) }
+
+func (w *Writer) message(kind, flags uint16, r Route) {
+	order := binary.NativeEndian
+	start := len(w.batch)
+	b := append(w.batch, make([]byte, unix.SizeofNlMsghdr)...)
+	order.PutUint16(b[start+4:], kind)
+	order.PutUint16(b[start+6:], unix.NLM_F_REQUEST|flags)
+	b = append(b, unix.AF_INET, byte(r.Prefix.Bits()), 0, 0,
+		unix.RT_TABLE_MAIN, w.origin.protocol, unix.RT_SCOPE_UNIVERSE, unix.RTN_UNICAST, 0, 0, 0, 0)
+	b = appendAddr(b, unix.RTA_DST, r.Prefix.Masked().Addr())
+	b = appendAddr(b, unix.RTA_GATEWAY, r.Via)
+	b = appendAddr(b, unix.RTA_PREFSRC, r.Source)
+	b = order.AppendUint32(attribute(b, unix.RTA_PRIORITY), w.origin.priority)
+	if r.Ifindex != 0 {
+		b = order.AppendUint32(attribute(b, unix.RTA_OIF), uint32(r.Ifindex))
+	}
+	order.PutUint32(b[start:], uint32(len(b)-start))
+	if w.batch = b; len(b) >= batchBytes {
+		w.send()
+	}
+}
+
+// attribute appends the header of an attribute of four bytes.
+func attribute(b []byte, kind uint16) []byte {
+	return binary.NativeEndian.AppendUint16(binary.NativeEndian.AppendUint16(b, unix.SizeofRtAttr+4), kind)
+}
+
+func appendAddr(b []byte, kind uint16, addr netip.Addr) []byte {
+	if !addr.Is4() {
+		return b
+	}
+	bytes := addr.As4()
+	return append(attribute(b, kind), bytes[:]...)
+}
+
+// Flush applies the changes, and returns the first error since the last Flush.
+func (w *Writer) Flush() error {
+	w.send()
+	err := w.err
+	w.err = nil
+	return err
+}
+
+// send relies on the kernel handling the whole batch within the call, and
+// answering only the messages that fail.
+func (w *Writer) send() {
+	if len(w.batch) == 0 {
+		return
+	}
+	_, err := unix.Write(w.fd, w.batch)
+	w.batch = w.batch[:0]
+	for {
+		if w.err == nil && err != nil {
+			w.err = fmt.Errorf("changing a route: %w", err)
+		}
+		var reply [256]byte
+		if n, _ := unix.Read(w.fd, reply[:]); n < unix.SizeofNlMsghdr+4 {
+			return
+		}
+		errno := unix.Errno(-int32(binary.NativeEndian.Uint32(reply[unix.SizeofNlMsghdr:])))
+		if errno != unix.ESRCH { // deleting what is gone already
+			err = errno
+		}
+	}
+}
+
+// Close applies the changes and closes the socket.
+func (w *Writer) Close() error {
+	defer unix.Close(w.fd)
+	return w.Flush()
+}
