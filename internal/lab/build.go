@@ -34,6 +34,7 @@ func (s *server) build(ctx context.Context, request buildRequest) (none, error) 
 	lans := permanentLANs(s.graph, request.Neighbours)
 	for _, stage := range []func() error{
 		s.prepare,
+		s.chooseShaper,
 		func() error { return s.eachNode(ctx, s.createNode) },
 		func() error { return s.createLinks(ctx) },
 		func() error { return s.eachNode(ctx, func(n *node) error { return s.configureNode(n, lans) }) },

@@ -107,10 +107,11 @@ func (s *server) createPlain(l *link) error {
 
 func (s *server) createWired(l *link) error {
 	if s.wire == nil {
-		var err error
-		if s.wire, err = wire.Open(s.seed); err != nil {
+		opened, err := wire.Open(s.seed)
+		if err != nil {
 			return err
 		}
+		s.wire = opened
 	}
 	for _, e := range l.ends {
 		pair := e.veth()

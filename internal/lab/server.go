@@ -15,7 +15,6 @@ import (
 	"github.com/emu-netlab/emu/internal/ipc"
 	"github.com/emu-netlab/emu/internal/spawn"
 	"github.com/emu-netlab/emu/internal/suggest"
-	"github.com/emu-netlab/emu/internal/wire"
 	"github.com/emu-netlab/emu/topo"
 )
 
@@ -51,7 +50,7 @@ type server struct {
 	// changing is held by whatever changes or reads the state of nodes, links,
 	// memberships or flows. Nothing holds it while it waits for a protocol.
 	changing sync.Mutex
-	wire     *wire.Wire // nil until a link needs it
+	wire     shaper // nil until a link needs it
 	seed     uint64
 	roles    []startedRole
 	members  memberships

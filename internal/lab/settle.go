@@ -9,7 +9,6 @@ import (
 	"sync/atomic"
 
 	"github.com/emu-netlab/emu/internal/ctl"
-	"github.com/emu-netlab/emu/internal/wire"
 )
 
 // Settle waits until no protocol work is due or on its way. Paused agents are
@@ -71,7 +70,7 @@ func (s *server) settle(ctx context.Context) error {
 
 // flush waits for the frames that are in the wire, and for those that the
 // kernel makes of them on the next links of their path.
-func (s *server) flush(ctx context.Context, w *wire.Wire) error {
+func (s *server) flush(ctx context.Context, w shaper) error {
 	if w == nil {
 		return nil
 	}
@@ -86,7 +85,7 @@ func (s *server) flush(ctx context.Context, w *wire.Wire) error {
 // census is who can be asked, without holding the server's changing.
 type census struct {
 	agents []*agentProcess
-	wire   *wire.Wire
+	wire   shaper
 	valid  context.Context // ends when one of the agents is paused or killed
 }
 

@@ -9,8 +9,8 @@ import (
 )
 
 const (
-	// fullFrame is the length of an Ethernet frame at the usual MTU.
-	fullFrame = 1514
+	// FullFrame is the length of an Ethernet frame at the usual MTU.
+	FullFrame = 1514
 	// maxClump is how much of a link's time the segments of an offloaded frame
 	// may take and still be released together.
 	maxClump = 250 * time.Microsecond
@@ -24,7 +24,7 @@ func QueueLimit(s topo.Shape) int {
 		return s.Queue
 	}
 	roundTrip := max(2*s.Delay.Seconds(), 0.1)
-	return int(min(max(1000, roundTrip*float64(s.Rate)/8/fullFrame), 1<<30))
+	return int(min(max(1000, roundTrip*float64(s.Rate)/8/FullFrame), 1<<30))
 }
 
 // A lane is one direction of a link. Its frames form one list, in order of
