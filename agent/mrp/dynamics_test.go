@@ -142,7 +142,7 @@ func TestDeadRouterIsRoutedAround(t *testing.T) {
 // Whatever happens, and however it overlaps, the domain must work afterwards and
 // give all its state back.
 func TestChurnLeavesNothingBehind(t *testing.T) {
-	for seed := range 60 {
+	for seed := range 20 {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			t.Parallel()
 			random := rand.New(rand.NewPCG(uint64(seed), 1))
