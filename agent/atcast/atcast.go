@@ -1,0 +1,76 @@
+// Package atcast is Overlay ATcast, the small-group multicast of Ikuno and
+// Teraoka, "Design and Implementation of Small Group Multicast with Overlay
+// Network". Package endhost lets any program be a member.
+//
+// Overlay routers are ordinary hosts, and neighbours among them keep a TCP
+// connection. Each has two layers. The routing layer floods the state of those
+// connections and forwards frames by virtual address along shortest paths. The
+// ATcast layer keeps a group's shared tree, which is rooted at the rendezvous
+// point (RP) and abstract: only the RP and the routers where it branches hold
+// an entry, which lists the next branch routers and members downstream.
+//
+// A JOIN goes toward the RP until it meets an entry. That router has the RP
+// check the member, adds it, and if two of its children now share a next hop,
+// sends a BRANCH_DETECTION to find where their paths part. The router there
+// takes them over. A router left with one child hands it upstream in a
+// BRANCH_REMOVAL. While a router awaits an answer it queues other requests.
+//
+// A tree is built within one view: one state of the overlay's links, in which
+// routes are fixed and no control message is lost. When the view changes, every
+// branch router forgets its entries, and the RP takes all members as its own
+// children and detects the branches anew.
+//
+// Delivery is reliable from end to end. Members send to the RP, which numbers
+// each message and keeps a bounded history from which members fill their gaps.
+// The history is also the window: a message leaves it only when every member
+// has taken it, so no queue anywhere need hold more.
+package atcast
+
+import (
+	"encoding/json"
+	"fmt"
+	"reflect"
+
+	"github.com/emu-netlab/emu/agent"
+)
+
+// Role is the `atcast` role.
+type Role struct{}
+
+// Info implements [agent.Role].
+func (Role) Info() agent.Info {
+	return agent.Info{
+		Name:     "atcast",
+		Help:     "Small-group multicast over an overlay of TCP connections.",
+		Settings: reflect.TypeFor[settings](),
+		Metrics:  metrics(),
+		Tables:   []string{"neighbours", "routes", "tree", "members"},
+	}
+}
+
+// Start implements [agent.Role].
+func (Role) Start(env agent.Env) (agent.Instance, error) {
+	var config nodeConfig
+	if err := json.Unmarshal(env.Config(), &config); err != nil {
+		return nil, fmt.Errorf("reading the node's configuration: %w", err)
+	}
+	n := &node{}
+	var err error
+	if config.Router != nil {
+		if n.router, err = startRouter(env, config.Router); err != nil {
+			return nil, err
+		}
+	}
+	if n.host, err = startHost(env, config.Host); err != nil {
+		return nil, err
+	}
+	return n, nil
+}
+
+// node is the role in one node: a host that may be a member, and perhaps a router.
+type node struct {
+	*host
+	router *router
+}
+
+func (n *node) Busy() bool { return n.busy() || n.router != nil && n.router.busy() }

@@ -1,0 +1,182 @@
+package msg
+
+import (
+	"encoding/binary"
+	"fmt"
+	"time"
+)
+
+// A frame starts with its whole length in 4 bytes, and then the Header.
+const (
+	typeAt    = 4
+	hopsAt    = 5
+	groupAt   = 7
+	dstAt     = 9
+	srcAt     = 17
+	headerLen = 25
+)
+
+// fields is a set of a Message's fields. They travel in this order.
+type fields uint16
+
+const (
+	view fields = 1 << iota
+	token
+	epoch
+	round
+	seq
+	until
+	sent
+	stamp
+	subject
+	code
+	port
+	name  // after its length in 2 bytes
+	addrs // to the end of the frame
+	data  // likewise
+)
+
+var layouts = [...]fields{
+	Keepalive:          0,
+	RouterHello:        0,
+	LinkState:          seq | addrs,
+	MemberHello:        token | port | name,
+	Welcome:            stamp | code,
+	Callback:           token,
+	Join:               view | token | epoch | seq | sent | name | data,
+	AuthCheck:          view | token | epoch | seq | sent | subject | name | data,
+	AuthReply:          view | epoch | seq | until | subject | code,
+	JoinAck:            epoch | seq | until | code,
+	BranchDetection:    view | round | addrs,
+	BranchNotification: view | round,
+	Leave:              token | code | name,
+	LeaveAck:           0,
+	BranchRemoval:      view | subject,
+	RemovalAck:         view | code,
+	Evict:              code,
+	Poll:               epoch | round | seq | until | sent,
+	Status:             epoch | round | until | sent,
+	Send:               sent | stamp | data,
+	Data:               token | epoch | seq | sent | stamp | name | data,
+	Ack:                epoch | seq | until,
+}
+
+var be = binary.BigEndian
+
+// Frame is one encoded message, with a whole header and a known type.
+type Frame []byte
+
+// Split returns the first frame of a stream, or nil if more must arrive. After
+// an error the stream cannot be followed any further.
+func Split(stream []byte) (Frame, error) {
+	if len(stream) <= typeAt {
+		return nil, nil
+	}
+	switch size, t := be.Uint32(stream), stream[typeAt]; {
+	case size < headerLen || size > MaxFrame:
+		return nil, fmt.Errorf("a frame of %d bytes is outside the range %d to %d", size, headerLen, MaxFrame)
+	case t == 0 || int(t) >= len(layouts):
+		return nil, fmt.Errorf("there is no message of type %d", t)
+	case int(size) > len(stream):
+		return nil, nil
+	default:
+		return stream[:size:size], nil
+	}
+}
+
+// Header reads the frame's header.
+func (f Frame) Header() Header {
+	return Header{
+		Type: Type(f[typeAt]), Hops: be.Uint16(f[hopsAt:]), Group: be.Uint16(f[groupAt:]),
+		Dst: Addr(be.Uint64(f[dstAt:])), Src: Addr(be.Uint64(f[srcAt:])),
+	}
+}
+
+// SetHeader overwrites the frame's header.
+func (f Frame) SetHeader(h Header) {
+	f[typeAt] = byte(h.Type)
+	be.PutUint16(f[hopsAt:], h.Hops)
+	be.PutUint16(f[groupAt:], h.Group)
+	be.PutUint64(f[dstAt:], uint64(h.Dst))
+	be.PutUint64(f[srcAt:], uint64(h.Src))
+}
+
+// Encode returns m's frame, in the storage of buf if that is large enough.
+func (m *Message) Encode(buf Frame) Frame {
+	has := layouts[m.Type]
+	f := append(buf[:0], make([]byte, headerLen)...)
+	f.SetHeader(m.Header)
+	words := [...]uint64{m.View, m.Token, m.Epoch, m.Round, m.Seq, m.Until, m.Sent, uint64(m.Time), uint64(m.Subject)}
+	for i, word := range words {
+		if has&(1<<i) != 0 {
+			f = be.AppendUint64(f, word)
+		}
+	}
+	if has&code != 0 {
+		f = append(f, byte(m.Code))
+	}
+	if has&port != 0 {
+		f = be.AppendUint16(f, m.Port)
+	}
+	if has&name != 0 {
+		f = append(be.AppendUint16(f, uint16(len(m.Name))), m.Name...)
+	}
+	if has&addrs != 0 {
+		for _, a := range m.Addrs {
+			f = be.AppendUint64(f, uint64(a))
+		}
+	}
+	if has&data != 0 {
+		f = append(f, m.Data...)
+	}
+	be.PutUint32(f, uint32(len(f)))
+	return f
+}
+
+// Decode fills m from a frame.
+func (m *Message) Decode(f Frame) error {
+	*m = Message{Header: f.Header()}
+	has := layouts[m.Type]
+	r := reader{rest: f[headerLen:], has: has}
+	m.View, m.Token, m.Epoch = r.number(view, 8), r.number(token, 8), r.number(epoch, 8)
+	m.Round, m.Seq, m.Until = r.number(round, 8), r.number(seq, 8), r.number(until, 8)
+	m.Sent, m.Time, m.Subject = r.number(sent, 8), time.Duration(r.number(stamp, 8)), Addr(r.number(subject, 8))
+	m.Code, m.Port = Code(r.number(code, 1)), uint16(r.number(port, 2))
+	m.Name = r.bytes(int(r.number(name, 2)))
+	for has&addrs != 0 && len(r.rest) >= 8 {
+		m.Addrs = append(m.Addrs, Addr(r.number(addrs, 8)))
+	}
+	if has&data != 0 {
+		m.Data = r.bytes(len(r.rest))
+	}
+	if r.short || len(r.rest) > 0 || len(m.Name) > MaxName || len(m.Data) > MaxData {
+		return fmt.Errorf("a message of type %d cannot be %d bytes long", m.Type, len(f))
+	}
+	return nil
+}
+
+type reader struct {
+	rest  []byte
+	has   fields
+	short bool
+}
+
+func (r *reader) bytes(n int) []byte {
+	if n > len(r.rest) {
+		r.short = true
+		return nil
+	}
+	taken := r.rest[:n]
+	r.rest = r.rest[n:]
+	return taken
+}
+
+// number reads a field of size bytes, if the message has that field.
+func (r *reader) number(field fields, size int) (n uint64) {
+	if r.has&field != 0 {
+		for _, b := range r.bytes(size) {
+			n = n<<8 | uint64(b)
+		}
+	}
+	return n
+}
