@@ -112,6 +112,7 @@ func (s *server) createWired(l *link) error {
 			return err
 		}
 		s.wire = opened
+		s.closers.add(opened.Close)
 	}
 	for _, e := range l.ends {
 		pair := e.veth()

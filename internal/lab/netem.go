@@ -25,7 +25,6 @@ type shaper interface {
 	Flush(ctx context.Context) (waited bool, err error)
 	Stats() wire.Stats
 	ResetStats()
-	Close() error
 }
 
 // netem is the shaper that leaves the work to the kernel. What arrives at one
@@ -52,7 +51,6 @@ const (
 	// netemUnlimited is in bytes a second. Having a rate at all makes netem
 	// keep frames in order under jitter, as the wire does.
 	netemUnlimited = 1 << 50
-	loopbackIndex  = 1
 )
 
 // chooseShaper sets up netem if the plan asks for it. The wire, which takes
@@ -228,6 +226,3 @@ func (*netem) SetUp(int, bool) {}
 
 // Reseed has nothing to do: netem draws from the kernel's generator.
 func (*netem) Reseed(uint64) {}
-
-// Close has nothing to do: the qdiscs go with their namespace.
-func (*netem) Close() error { return nil }
