@@ -104,13 +104,21 @@ func TestRealRoutersAreUnderstood(t *testing.T) {
 	// The counts and bindings are those that tshark shows.
 	for name, want := range map[string]struct {
 		counts   map[Type]int
-		bindings []string
+		bindings []string // the first three
+		faults   []Code
 	}{
-		"mpls-ldp-hello.pcap":     {},
-		"ldp-common-session.pcap": {},
-		"ldp-neighborship.pcapng": {},
+		"mpls-ldp-hello.pcap": {counts: map[Type]int{Hello: 1}},
+		"ldp-common-session.pcap": {
+			counts:   map[Type]int{Notification: 1, Hello: 9, Initialization: 1, KeepAlive: 2, Address: 2, LabelMapping: 15, LabelWithdraw: 5, LabelRelease: 5},
+			bindings: []string{"192.168.0.2/32=3", "192.168.1.2/32=3", "192.168.2.2/32=3"},
+			faults:   []Code{UnsupportedAddressFamily}, // a list of IPv6 addresses
+		},
+		"ldp-neighborship.pcapng": {
+			counts:   map[Type]int{Notification: 4, Hello: 10, Initialization: 2, KeepAlive: 2, Address: 2, LabelMapping: 4},
+			bindings: []string{"10.0.0.1/32=100", "10.0.0.2/32=204", "10.0.0.3/32=205"},
+		},
 	} {
-		counts, bindings := map[Type]int{}, []string(nil)
+		counts, bindings, faults := map[Type]int{}, []string(nil), []Code(nil)
 		for _, stream := range captured(t, name) {
 			for len(stream) > 0 {
 				pdu, size, fault := CutPDU(stream, defaultMaxPDU)
@@ -119,7 +127,7 @@ func TestRealRoutersAreUnderstood(t *testing.T) {
 				}
 				for m, fault := range pdu.Messages() {
 					if counts[m.Type]++; fault != 0 {
-						t.Errorf("%s: %+v: %v", name, m, fault)
+						faults = append(faults, fault)
 					} else if m.Type == LabelMapping {
 						bindings = append(bindings, fmt.Sprint(m.FECs[0].Prefix, "=", *m.Label))
 					}
@@ -127,8 +135,8 @@ func TestRealRoutersAreUnderstood(t *testing.T) {
 				stream = stream[size:]
 			}
 		}
-		if !reflect.DeepEqual(counts, want.counts) || !slices.Equal(bindings[:min(len(bindings), 3)], want.bindings) {
-			t.Errorf("%s: got %#v and the bindings %v", name, counts, bindings)
+		if !reflect.DeepEqual(counts, want.counts) || !slices.Equal(bindings[:min(len(bindings), 3)], want.bindings) || !slices.Equal(faults, want.faults) {
+			t.Errorf("%s: got %v, the bindings %v and the faults %v", name, counts, bindings, faults)
 		}
 	}
 }

@@ -113,6 +113,8 @@ func (m *Message) decode(r *reader) Code {
 		}
 		switch fault := m.decodeTLV(t&0x3fff, &value); { // §3.5.1.2.2
 		case fault == UnknownTLV && t&uBit != 0:
+		case fault == UnknownFEC && m.Type == Notification:
+			m.FECs = nil // its status still counts
 		case fault != 0:
 			return fault
 		case !value.exact():
