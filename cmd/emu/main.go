@@ -12,6 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/emu-netlab/emu/internal/runner"
 	"github.com/emu-netlab/emu/internal/version"
 )
 
@@ -31,6 +32,9 @@ func main() {
 		return
 	}
 	exit := &exitError{exitBadInput, err}
+	if runner.IsHostError(err) {
+		exit.status = exitBroken
+	}
 	if !errors.As(err, &exit) && ctx.Err() != nil || errors.Is(err, context.Canceled) {
 		exit = &exitError{exitInterrupted, errors.New("interrupted")}
 	}
@@ -55,6 +59,8 @@ Exit status: 0 passed, 1 an expectation or a step failed, 2 bad input or usage,
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w\nRun '%s --help' for usage", err, cmd.CommandPath())
 	})
+	root.AddCommand(experimentCommands()...)
+	root.AddCommand(doctorCommand())
 	root.AddCommand(topoCommand())
 	root.AddCommand(versionCommand())
 	root.AddCommand(routesCommand())

@@ -88,6 +88,13 @@ func (d *Decoder) Decode(v *Value, into any) {
 	d.decode(v, reflect.ValueOf(into).Elem(), "")
 }
 
+// DecodeField is Decode with the field's key at the start of its messages.
+func (d *Decoder) DecodeField(f Field, into any) {
+	defer func(outer string) { d.key = outer }(d.key)
+	d.key = f.Key
+	d.Decode(f.Value, into)
+}
+
 // refuse records a fault in the value of the current key.
 func (d *Decoder) refuse(v *Value, format string, args ...any) {
 	msg := fmt.Sprintf(format, args...)
@@ -177,7 +184,8 @@ func (d *Decoder) mapping(v *Value, out reflect.Value, tag reflect.StructTag) {
 }
 
 func (d *Decoder) structure(v *Value, out reflect.Value) {
-	if short, ok := out.Addr().Interface().(Shorthand); ok && (v.Kind == Scalar || v.Kind == List) {
+	short, isShort := out.Addr().Interface().(Shorthand)
+	if isShort = isShort && (v.Kind == Scalar || v.Kind == List); isShort {
 		v = &Value{Pos: v.Pos, Kind: Map, Fields: []Field{{short.ShortKey(), v.Pos, v}}}
 	}
 	if !d.isMapping(v) {
@@ -194,7 +202,9 @@ func (d *Decoder) structure(v *Value, out reflect.Value) {
 			d.Faultf(f.Pos, "unknown key %q%s", f.Key, Hint(f.Key, keys))
 			continue
 		}
-		d.key = f.Key
+		if !isShort || outer == "" { // the short form's key is not in the file
+			d.key = f.Key
+		}
 		d.decode(f.Value, out.FieldByIndex(fields[i].Index), fields[i].Tag)
 	}
 	d.key = outer

@@ -7,7 +7,7 @@ import (
 	"strconv"
 )
 
-// SchemaProvider is an Unmarshaler that states its own JSON Schema. Any value
+// SchemaProvider is a type that states its own JSON Schema. Any value
 // is allowed for an Unmarshaler that does not.
 type SchemaProvider interface {
 	ConfSchema() json.RawMessage

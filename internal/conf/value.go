@@ -100,6 +100,24 @@ func (v *Value) Elements() []*Value {
 	return []*Value{v}
 }
 
+// With returns a copy of a mapping in which key has the value. v may be nil.
+func (v *Value) With(key string, value *Value) *Value {
+	out := &Value{Pos: v.At().Pos, Kind: Map, Fields: slices.Clone(v.At().Fields)}
+	if i := slices.IndexFunc(out.Fields, func(f Field) bool { return f.Key == key }); i >= 0 {
+		out.Fields[i].Value = value
+	} else {
+		out.Fields = append(out.Fields, Field{key, value.Pos, value})
+	}
+	return out
+}
+
+// Without returns a copy of a mapping that lacks the keys.
+func (v *Value) Without(keys ...string) *Value {
+	out := *v
+	out.Fields = slices.DeleteFunc(slices.Clone(v.Fields), func(f Field) bool { return slices.Contains(keys, f.Key) })
+	return &out
+}
+
 // describe names a value in a message.
 func (v *Value) describe() string {
 	switch v.Kind {

@@ -60,3 +60,9 @@ func overlap(a, b string) bool {
 		return x == y || x == "*" || y == "*"
 	})
 }
+
+// Merge declares all that another catalog does.
+func (c *Catalog) Merge(other *Catalog) {
+	maps.Copy(c.exact, other.exact)
+	maps.Copy(c.patterns, other.patterns)
+}

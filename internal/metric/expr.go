@@ -239,3 +239,16 @@ func (e *Expr) Value(metrics map[string]float64) (float64, error) {
 	}
 	return value, nil
 }
+
+// List writes metrics with every digit, so that a near miss cannot look like a hit.
+func List(metrics map[string]float64) string {
+	const most = 12
+	var parts []string
+	for _, name := range slices.Sorted(maps.Keys(metrics)) {
+		parts = append(parts, name+" = "+strconv.FormatFloat(metrics[name], 'f', -1, 64))
+	}
+	if len(parts) > most {
+		parts = append(parts[:most], fmt.Sprintf("and %d more", len(parts)-most))
+	}
+	return strings.Join(parts, ", ")
+}

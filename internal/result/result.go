@@ -13,6 +13,7 @@ package result
 
 import (
 	"encoding/json"
+	"fmt"
 	"slices"
 	"strconv"
 	"strings"
@@ -74,6 +75,11 @@ type Result struct {
 
 	// Dir is the folder that holds the result.
 	Dir string `json:"-"`
+}
+
+// Label names a run, as in "runs/0003 (method=fsls seed=1)".
+func (r *Result) Label(run Run) string {
+	return fmt.Sprintf("%s (%s)", RunDir(run.Index), strings.TrimSpace(fmt.Sprintf("%s seed=%d", run.Params.Label(r.Axes), run.Seed)))
 }
 
 // Host is where and how runs were made.

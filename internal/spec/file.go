@@ -42,7 +42,8 @@ type Body struct {
 	Plots    []result.Plot          `json:"plots" help:"Figures for the report."`
 }
 
-type document struct {
+// Document is a whole file.
+type Document struct {
 	Header
 	Body
 }
@@ -79,10 +80,10 @@ func Parse(path, text string, overrides Overrides, d *conf.Decoder) *File {
 		return nil
 	}
 	if overrides.Seed != nil {
-		root = with(root, "seed", &conf.Value{Pos: conf.Pos{File: "--seed"}, Kind: conf.Scalar, Text: strconv.FormatUint(*overrides.Seed, 10)})
+		root = root.With("seed", &conf.Value{Pos: conf.Pos{File: "--seed"}, Kind: conf.Scalar, Text: strconv.FormatUint(*overrides.Seed, 10)})
 	}
 	used := map[string]bool{}
-	noteReferences(without(root, "description"), used)
+	noteReferences(root.Without("description"), used)
 	f := &File{root: applySet(root, overrides.Set, used, d), params: map[string]*conf.Value{}}
 	checkParamNames(f.root.Get("params").At().Fields, d)
 	for _, param := range f.root.Get("params").At().Fields {
@@ -131,18 +132,18 @@ func applySet(root *conf.Value, set map[string]string, used map[string]bool, d *
 		}
 		value = escapeReferences(value, pos)
 		if sweep := root.Get("sweep"); sweep.Get(name) != nil {
-			root = with(root, "sweep", with(sweep, name, value))
+			root = root.With("sweep", sweep.With(name, value))
 			continue
 		} else if sweep != nil {
-			root = with(root, "sweep", rewrite(sweep, func(_, choices *conf.Value) {
+			root = root.With("sweep", rewrite(sweep, func(_, choices *conf.Value) {
 				for i, choice := range choices.Items {
 					if choice.Get(name) != nil {
-						choices.Items[i] = with(choice, name, value)
+						choices.Items[i] = choice.With(name, value)
 					}
 				}
 			}))
 		}
-		root = with(root, "params", with(root.Get("params"), name, value))
+		root = root.With("params", root.Get("params").With(name, value))
 	}
 	return root
 }
@@ -164,7 +165,7 @@ func (f *File) readHeader(defaultName string, d *conf.Decoder) {
 		if v, ok := fixed(key); !ok {
 			d.Faultf(v.Pos, "%s: it is the same for all runs, so it cannot refer to a swept parameter", key)
 		} else if v != nil {
-			values = with(values, key, s.expand(v))
+			values = values.With(key, s.expand(v))
 		}
 	}
 	if v, ok := fixed("description"); v != nil {
@@ -172,7 +173,7 @@ func (f *File) readHeader(defaultName string, d *conf.Decoder) {
 		if s.faults = new(conf.Decoder); ok {
 			v = s.expand(v)
 		}
-		values = with(values, "description", v)
+		values = values.With("description", v)
 	}
 	d.Decode(values, &header)
 	f.Name, f.Description, f.Repeat = header.Name, header.Description, header.Repeat
@@ -193,7 +194,7 @@ type Point struct {
 // Point returns one point of the sweep, and records its faults in d.
 func (f *File) Point(index int, d *conf.Decoder) *Point {
 	s := scope{params: f.paramsAt(index), faults: d}
-	p := &Point{Root: s.expand(without(f.root, "name", "description", "repeat", "params", "sweep")), Params: result.Params{}}
+	p := &Point{Root: s.expand(f.root.Without("name", "description", "repeat", "params", "sweep")), Params: result.Params{}}
 	for _, name := range slices.Sorted(maps.Keys(s.params)) {
 		value, _ := s.lookup(name, s.params[name].Pos)
 		text := value.Text
@@ -207,10 +208,10 @@ func (f *File) Point(index int, d *conf.Decoder) *Point {
 	whole := p.Root
 	for _, key := range []string{"params", "sweep"} {
 		if v := f.root.Get(key); v != nil {
-			whole = with(whole, key, v)
+			whole = whole.With(key, v)
 		}
 	}
-	doc := document{Body: Body{Seed: 1, Timeout: 10 * time.Minute, Routing: "static"}}
+	doc := Document{Body: Body{Seed: 1, Timeout: 10 * time.Minute, Routing: "static"}}
 	d.Decode(whole, &doc)
 	p.Body = doc.Body
 	return p
@@ -230,10 +231,10 @@ func (f *File) Text(paths map[*conf.Value]string) string {
 	order := []string{"version", "name", "description", "seed", "timeout", "params", "sweep", "repeat"}
 	rank := func(f conf.Field) uint { return uint(slices.Index(order, f.Key)) }
 	if root.Get("name") == nil {
-		root = with(root, "name", &conf.Value{Kind: conf.Scalar, Text: f.Name})
+		root = root.With("name", &conf.Value{Kind: conf.Scalar, Text: f.Name})
 	}
 	if root.Get("seed") == nil {
-		root = with(root, "seed", &conf.Value{Kind: conf.Scalar, Text: "1"})
+		root = root.With("seed", &conf.Value{Kind: conf.Scalar, Text: "1"})
 	}
 	slices.SortStableFunc(root.Fields, func(a, b conf.Field) int { return cmp.Compare(rank(a), rank(b)) })
 	return yamlconf.Format(root)

@@ -178,21 +178,3 @@ func rewrite(v *conf.Value, edit func(original, copied *conf.Value)) *conf.Value
 	edit(v, &out)
 	return &out
 }
-
-// with returns a copy of a mapping in which key has the value.
-func with(m *conf.Value, key string, value *conf.Value) *conf.Value {
-	out := &conf.Value{Pos: m.At().Pos, Kind: conf.Map, Fields: slices.Clone(m.At().Fields)}
-	if i := slices.IndexFunc(out.Fields, func(f conf.Field) bool { return f.Key == key }); i >= 0 {
-		out.Fields[i].Value = value
-	} else {
-		out.Fields = append(out.Fields, conf.Field{Key: key, Pos: value.Pos, Value: value})
-	}
-	return out
-}
-
-// without returns a copy of a mapping that lacks the keys.
-func without(m *conf.Value, keys ...string) *conf.Value {
-	out := *m
-	out.Fields = slices.DeleteFunc(slices.Clone(m.Fields), func(f conf.Field) bool { return slices.Contains(keys, f.Key) })
-	return &out
-}

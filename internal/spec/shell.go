@@ -32,7 +32,7 @@ func (s *scope) protectCommand(exec *conf.Value) *conf.Value {
 		done = m[1]
 	}
 	protected.Text += run.Text[done:]
-	return with(exec, "run", &protected)
+	return exec.With("run", &protected)
 }
 
 // shellWord returns what is to stand for a reference that follows before. The

@@ -1,0 +1,137 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"text/tabwriter"
+
+	"github.com/emu-netlab/emu/internal/metric"
+	"github.com/emu-netlab/emu/internal/result"
+)
+
+// How much of a large sweep is printed; the result folder has the rest.
+const mostPoints, mostFailures = 60, 10
+
+// printResult prints the verdict and the figures behind it.
+func printResult(w io.Writer, r *result.Result) {
+	if r.Planned == 1 && len(r.Runs) == 1 {
+		printRun(w, r.Runs[0])
+	} else {
+		printSweep(w, r)
+	}
+	passed := 0
+	for _, run := range r.Runs {
+		if run.Status == result.Passed {
+			passed++
+		}
+	}
+	verdict := fmt.Sprintf("%s: %s", r.Name, r.Status)
+	if r.Planned > 1 {
+		verdict += fmt.Sprintf(" (%d of %d runs passed)", passed, r.Shard.Size(r.Planned))
+	}
+	fmt.Fprintf(w, "%s in %.1fs; results in %s\n", verdict, r.Seconds, r.Dir)
+}
+
+func printRun(w io.Writer, run result.Run) {
+	for _, check := range run.Checks {
+		if !check.Passed {
+			fmt.Fprintf(w, "FAIL  %s\n      %s: %s\n", check.Expr, check.Pos, cmp.Or(check.Error, metric.List(check.Values), "it is false"))
+			continue
+		}
+		rounded := map[string]float64{}
+		for name, value := range check.Values {
+			rounded[name], _ = strconv.ParseFloat(figure(value), 64)
+		}
+		fmt.Fprintln(w, strings.TrimSuffix("ok    "+check.Expr+"   ("+metric.List(rounded)+")", "   ()"))
+	}
+}
+
+// runErrors says why runs stopped early, or returns nil if none did.
+func runErrors(r *result.Result) error {
+	var errs []error
+	for _, run := range r.Runs {
+		switch {
+		case run.Error == "" || len(errs) == mostFailures:
+		case r.Planned == 1:
+			errs = append(errs, errors.New(run.Error))
+		default:
+			errs = append(errs, fmt.Errorf("%s: %s", r.Label(run), run.Error))
+		}
+	}
+	return errors.Join(errs...)
+}
+
+func printSweep(w io.Writer, r *result.Result) {
+	if len(r.Points) > 0 {
+		table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
+		metrics := headlineMetrics(r)
+		fmt.Fprintln(table, strings.Join(slices.Concat(r.Axes, metrics, []string{"status"}), "\t"))
+		for _, point := range r.Points[:min(len(r.Points), mostPoints)] {
+			for _, axis := range r.Axes {
+				fmt.Fprint(table, point.Params[axis], "\t")
+			}
+			for _, name := range metrics {
+				fmt.Fprint(table, interval(point.Metrics[name]), "\t")
+			}
+			fmt.Fprintln(table, point.Status)
+		}
+		table.Flush()
+	}
+	if len(r.Points) > mostPoints {
+		fmt.Fprintf(w, "and %d more points\n", len(r.Points)-mostPoints)
+	}
+	shown := 0
+	for _, run := range r.Runs {
+		run.Checks = slices.DeleteFunc(slices.Clone(run.Checks), func(c result.Check) bool { return c.Passed })
+		if len(run.Checks) > 0 && shown < mostFailures {
+			shown++
+			fmt.Fprintln(w, r.Label(run))
+			printRun(w, run)
+		}
+	}
+}
+
+// headlineMetrics picks the few metrics that the file plots or checks.
+func headlineMetrics(r *result.Result) []string {
+	var all, names []string
+	for _, plot := range r.Plots {
+		all = append(all, plot.Y...)
+	}
+	for _, run := range r.Runs {
+		for _, check := range run.Checks {
+			all = append(all, slices.Sorted(maps.Keys(check.Values))...)
+		}
+	}
+	for _, name := range all {
+		if len(names) < 4 && !slices.Contains(names, name) {
+			names = append(names, name)
+		}
+	}
+	return names
+}
+
+// interval prints a mean, with the half-width of its 95% confidence interval.
+func interval(s result.Summary) string {
+	switch {
+	case s.N == 0:
+		return "-"
+	case s.High == s.Low:
+		return figure(s.Mean)
+	}
+	return figure(s.Mean) + " ± " + figure(s.High-s.Mean)
+}
+
+// figure keeps four significant digits, and all those before the point.
+func figure(x float64) string {
+	if math.Abs(x) >= 1000 {
+		return strconv.FormatFloat(x, 'f', 0, 64)
+	}
+	return strconv.FormatFloat(x, 'g', 4, 64)
+}

@@ -1,0 +1,14 @@
+package experiments
+
+import (
+	"embed"
+	"io/fs"
+)
+
+//go:embed examples papers
+var builtin embed.FS
+
+// Builtin returns the experiment files that come with emu. The file
+// examples/link.yaml has the name "link", and papers/flooding/reach.yaml has
+// the name "flooding/reach".
+func Builtin() fs.FS { return builtin }

@@ -1,0 +1,118 @@
+// Package experiments runs experiment files from Go, as in a test:
+//
+//	res, err := experiments.Run(t.Context(), "testdata/failover.yaml", experiments.Options{Out: t.TempDir()})
+//	if err != nil {
+//		t.Fatal(err)
+//	}
+//	t.Log(res.Runs[0].Metrics["flow.call.gap_max_ms"])
+//
+// It needs the nodeagent binary, in PATH or named by $EMU_NODEAGENT. To hold
+// the network, the calling program is started a second time; that copy takes
+// its own course during initialisation and never reaches main or any test.
+package experiments
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os/exec"
+	"path/filepath"
+
+	"github.com/emu-netlab/emu/internal/metric"
+	"github.com/emu-netlab/emu/internal/result"
+	"github.com/emu-netlab/emu/internal/runner"
+	"github.com/emu-netlab/emu/internal/spec"
+)
+
+// Options are the flags of `emu run`. The zero value runs a file as it is.
+type Options struct {
+	Set      map[string]string // parameters, as --set gives them
+	Seed     *uint64           // replaces the file's
+	Out      string            // a new or empty folder; the default is results/<name>-<time>
+	Backend  string            // "netns" or "docker"
+	Shaper   string            // "wire" or "netem"
+	Progress io.Writer         // gets progress and warnings
+}
+
+// Result is the outcome of an experiment.
+type Result struct {
+	Dir    string // holds result.json and the rest
+	Status string // "passed", "failed", "error" or "interrupted"
+	Runs   []RunResult
+}
+
+// RunResult is the outcome of one repeat of one point of the sweep.
+type RunResult struct {
+	Params   map[string]string
+	Seed     uint64
+	Status   string
+	Metrics  map[string]float64
+	Warnings []string // such as that the host distorted the run
+	Dir      string   // holds the run's events, logs and command output
+}
+
+// Check validates an experiment, given as a file or a built-in name, without
+// building anything. The error lists all its faults.
+func Check(ctx context.Context, name string, opts Options) error {
+	e, err := load(ctx, name, opts, false)
+	if err == nil {
+		e.Close()
+	}
+	return err
+}
+
+// Run runs an experiment, given as a file or a built-in name. The error is nil
+// only if every run passed, and otherwise says what failed, with the values
+// seen. The result is nil only if none could be stored.
+func Run(ctx context.Context, name string, opts Options) (*Result, error) {
+	e, err := load(ctx, name, opts, true)
+	if err != nil {
+		return nil, err
+	}
+	defer e.Close()
+	emu, _ := exec.LookPath("emu") // without one, commands have no $EMU
+	stored, err := e.Run(ctx, runner.RunOptions{Out: opts.Out, Progress: opts.Progress, Emu: emu})
+	if err != nil {
+		return nil, err
+	}
+	res := &Result{Dir: stored.Dir, Status: string(stored.Status)}
+	for _, run := range stored.Runs {
+		params := map[string]string{}
+		for name, value := range run.Params {
+			params[name] = string(value)
+		}
+		dir := filepath.Join(stored.Dir, result.RunDir(run.Index))
+		res.Runs = append(res.Runs, RunResult{params, run.Seed, string(run.Status), run.Metrics, run.Warnings, dir})
+	}
+	if stored.Status == result.Interrupted {
+		return res, context.Cause(ctx)
+	}
+	return res, failures(stored)
+}
+
+func load(ctx context.Context, name string, opts Options, admit bool) (*runner.Experiment, error) {
+	source, err := runner.Find(name, builtin)
+	if err != nil {
+		return nil, err
+	}
+	return runner.Load(ctx, source, runner.Options{
+		Overrides: spec.Overrides{Set: opts.Set, Seed: opts.Seed}, Backend: opts.Backend, Shaper: opts.Shaper, Admit: admit,
+	})
+}
+
+func failures(r *result.Result) error {
+	var errs []error
+	for _, run := range r.Runs {
+		for _, check := range run.Checks {
+			if !check.Passed {
+				errs = append(errs, fmt.Errorf("%s: %s: expected %s: %s", r.Label(run), check.Pos, check.Expr, cmp.Or(check.Error, metric.List(check.Values), "it is false")))
+			}
+		}
+		if run.Error != "" {
+			errs = append(errs, fmt.Errorf("%s: %s", r.Label(run), run.Error))
+		}
+	}
+	return errors.Join(errs...)
+}
