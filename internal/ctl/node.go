@@ -82,6 +82,8 @@ type Start struct {
 	Ifaces []IfaceAt   `json:"ifaces"`
 	Seed   uint64      `json:"seed"`
 	Roles  []RoleStart `json:"roles"`
+	// Restarted is set if the agent replaces one that was killed in this run.
+	Restarted bool `json:"restarted,omitempty"`
 }
 
 // RoleStart is one role's part of a Start.
@@ -109,6 +111,8 @@ type Iface struct {
 type IfaceAt struct {
 	Iface
 	Ifindex int `json:"ifindex"`
+	// Replaced is set if the interface is a new one, which has joined no group.
+	Replaced bool `json:"replaced,omitempty"`
 }
 
 // IfaceOf describes one end of a link that is up.

@@ -61,7 +61,7 @@ func (s *server) configure(ctx context.Context, request configureRequest) (none,
 			n.agent, n.paused = nil, false
 		}
 		if n.agent == nil {
-			if err := s.startAgent(n); err != nil {
+			if err := s.revive(n); err != nil {
 				return none{}, err
 			}
 		}
@@ -81,7 +81,7 @@ func (s *server) configure(ctx context.Context, request configureRequest) (none,
 	if err := errors.Join(s.setRoles(request.Roles), s.zeroLab(ctx)); err != nil {
 		return none{}, err
 	}
-	return none{}, s.startRoles(ctx, s.nodes)
+	return none{}, s.startRoles(ctx, s.nodes, false)
 }
 
 func (s *server) setRoles(plans []ctl.RolePlan) error {
@@ -109,9 +109,9 @@ func (s *server) setRoles(plans []ctl.RolePlan) error {
 }
 
 // startRoles lets no role send until all of them listen.
-func (s *server) startRoles(ctx context.Context, nodes []*node) error {
+func (s *server) startRoles(ctx context.Context, nodes []*node, restarted bool) error {
 	err := each(ctx, agentWorkers, nodes, func(ctx context.Context, n *node) error {
-		start := &ctl.Start{Name: n.Name, Index: n.index, Kind: n.Kind, Addr: n.Addr, Seed: s.seed}
+		start := &ctl.Start{Name: n.Name, Index: n.index, Kind: n.Kind, Addr: n.Addr, Seed: s.seed, Restarted: restarted}
 		for _, e := range n.ends {
 			start.Ifaces = append(start.Ifaces, e.describe(s.graph))
 		}

@@ -53,6 +53,7 @@ func (s *server) tellIface(ctx context.Context, e *end) error {
 		return nil
 	}
 	iface := e.describe(s.graph)
+	iface.Replaced, e.replaced = e.replaced, false
 	_, err := e.node.agent.call(ctx, ctl.Request{Op: ctl.OpIface, Iface: &iface})
 	return err
 }
@@ -122,6 +123,7 @@ func (s *server) rewire(ctx context.Context, l *link) error {
 	}
 	l.wired = true
 	for side, e := range l.ends {
+		e.replaced = true
 		err := e.node.netlink(func(h *netlink.Handle) error {
 			if err := e.configure(h); err != nil {
 				return err

@@ -2,10 +2,14 @@ package lab
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"syscall"
 
+	"github.com/vishvananda/netlink"
+
 	"github.com/emu-netlab/emu/internal/ctl"
+	"github.com/emu-netlab/emu/internal/rtnl"
 	"github.com/emu-netlab/emu/topo"
 )
 
@@ -139,11 +143,28 @@ func (s *server) kill(ctx context.Context, n *node) error {
 }
 
 func (s *server) restart(ctx context.Context, n *node) error {
-	if err := s.startAgent(n); err != nil {
+	if err := s.revive(n); err != nil {
 		return err
 	}
-	if err := s.startRoles(ctx, []*node{n}); err != nil {
+	if err := s.startRoles(ctx, []*node{n}, true); err != nil {
 		return err
 	}
 	return s.listenAgain(ctx, n)
+}
+
+// revive starts an agent where one was killed. The dead one's routes have kept
+// the kernel forwarding, but the new one would never withdraw them.
+func (s *server) revive(n *node) error {
+	err := n.netlink(func(h *netlink.Handle) error {
+		stale, err := h.RouteListFiltered(netlink.FAMILY_V4, &netlink.Route{Protocol: rtnl.RoleProtocol}, netlink.RT_FILTER_PROTOCOL)
+		for _, route := range stale {
+			route.Flags = 0
+			err = errors.Join(err, h.RouteDel(&route))
+		}
+		return err
+	})
+	if err != nil {
+		return fmt.Errorf("node %q: removing its old routes: %w", n.Name, err)
+	}
+	return s.startAgent(n)
 }

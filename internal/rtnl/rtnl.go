@@ -21,8 +21,11 @@ type Origin struct {
 // The owners of routes.
 var (
 	Static = Origin{unix.RTPROT_STATIC, 50}
-	Role   = Origin{unix.RTPROT_OSPF, 100}
+	Role   = Origin{RoleProtocol, 100}
 )
+
+// RoleProtocol marks roles' routes. No routing daemon uses it.
+const RoleProtocol = 111
 
 // Route leads to a prefix through a neighbour.
 type Route struct {

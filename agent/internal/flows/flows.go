@@ -1,0 +1,170 @@
+// Package flows is what every agent can do without a role: send and count
+// numbered flows, and join multicast groups as an ordinary program would.
+package flows
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"time"
+
+	"github.com/emu-netlab/emu/agent/internal/loop"
+	"github.com/emu-netlab/emu/agent/internal/sock"
+	"github.com/emu-netlab/emu/internal/ctl"
+	"github.com/emu-netlab/emu/internal/mono"
+	"github.com/emu-netlab/emu/traffic"
+)
+
+const (
+	// ttl is enough for the longest path in any topology that IP can cross.
+	ttl = 255
+	// retryPause is the wait after a role has had no room for a message.
+	retryPause = 500 * time.Microsecond
+)
+
+// Service runs one node's flows. Its sockets and timers end with those of the
+// loop and the set.
+type Service struct {
+	loop    *loop.Loop
+	sockets *sock.Set
+	addr    netip.Addr
+	ifindex int // where multicast goes; zero if the node has no link
+
+	senders   map[uint32]*sender
+	receivers map[uint32]*traffic.Receiver
+	ports     map[uint16]*port
+	groups    groups
+}
+
+// port is a receiving socket, which the flows to one UDP port share.
+type port struct {
+	socket *sock.UDP
+	flows  int
+}
+
+type sender struct {
+	pacer    *traffic.Pacer
+	finished []func(sent uint64)
+	done     bool
+}
+
+// New returns the service of a node with an address and a first interface.
+func New(l *loop.Loop, sockets *sock.Set, addr netip.Addr, ifindex int) *Service {
+	return &Service{
+		loop: l, sockets: sockets, addr: addr, ifindex: ifindex,
+		senders: map[uint32]*sender{}, receivers: map[uint32]*traffic.Receiver{}, ports: map[uint16]*port{},
+	}
+}
+
+// Listen starts counting a flow.
+func (s *Service) Listen(flow ctl.Flow) error {
+	if flow.Group == "" {
+		if s.ports[flow.Port] == nil {
+			socket, err := s.sockets.ListenUDP(sock.UDPConfig{Port: flow.Port, AnyGroup: true},
+				func(_ int, _ netip.AddrPort, data []byte) { s.Deliver(data) })
+			if err != nil {
+				return fmt.Errorf("receiving a flow: %w", err)
+			}
+			s.ports[flow.Port] = &port{socket: socket}
+		}
+		s.ports[flow.Port].flows++
+	}
+	s.receivers[flow.ID] = &traffic.Receiver{}
+	return nil
+}
+
+// Deliver counts a payload, if it belongs to a flow that is listened to.
+func (s *Service) Deliver(payload []byte) {
+	if header, ok := traffic.ParseHeader(payload); ok {
+		if receiver := s.receivers[header.Flow]; receiver != nil {
+			receiver.Add(header, len(payload), mono.Now())
+		}
+	}
+}
+
+// Arrived returns what has been counted of a flow.
+func (s *Service) Arrived(flow ctl.Flow) traffic.Stats {
+	if receiver := s.receivers[flow.ID]; receiver != nil {
+		return receiver.Stats()
+	}
+	return traffic.Stats{}
+}
+
+// Forget stops counting a flow.
+func (s *Service) Forget(flow ctl.Flow) {
+	if s.receivers[flow.ID] == nil {
+		return
+	}
+	delete(s.receivers, flow.ID)
+	if p := s.ports[flow.Port]; flow.Group == "" {
+		if p.flows--; p.flows == 0 {
+			p.socket.Close()
+			delete(s.ports, flow.Port)
+		}
+	}
+}
+
+// SendUDP starts a flow to an address.
+func (s *Service) SendUDP(flow ctl.Flow) error {
+	ifindex := 0
+	if flow.Addr.IsMulticast() {
+		if ifindex = s.ifindex; ifindex == 0 {
+			return errors.New("it has no link to send multicast on")
+		}
+	}
+	socket, err := s.sockets.ListenUDP(sock.UDPConfig{TTL: ttl, DSCP: flow.DSCP}, func(int, netip.AddrPort, []byte) {})
+	if err != nil {
+		return err
+	}
+	to := netip.AddrPortFrom(flow.Addr, flow.Port)
+	s.Send(flow, func(payload []byte) bool {
+		socket.Send(ifindex, s.addr, to, payload)
+		return true
+	})
+	s.senders[flow.ID].finished = []func(uint64){func(uint64) { socket.Close() }}
+	return nil
+}
+
+// Send starts a flow through emit, which may refuse a payload for the moment.
+func (s *Service) Send(flow ctl.Flow, emit func(payload []byte) bool) {
+	snd := &sender{pacer: traffic.NewPacer(mono.Now(), flow.PPS, flow.Count)}
+	s.senders[flow.ID] = snd
+	payload := make([]byte, flow.Size)
+	var timer loop.Timer
+	timer = s.loop.NewTimer(func() {
+		for range snd.pacer.Due(mono.Now()) {
+			traffic.Header{Flow: flow.ID, Seq: snd.pacer.Sent(), Sent: mono.Now()}.Put(payload)
+			if !emit(payload) {
+				timer.Reset(retryPause)
+				return
+			}
+			snd.pacer.Take()
+		}
+		if at, more := snd.pacer.Next(); more {
+			timer.Set(max(at, mono.Now())) // a time in the past would keep the loop from its sockets
+			return
+		}
+		for _, finished := range snd.finished {
+			finished(snd.pacer.Sent())
+		}
+		snd.finished, snd.done = nil, true
+	})
+	timer.Reset(0)
+}
+
+// Sent returns how many packets of a flow have gone.
+func (s *Service) Sent(flow ctl.Flow) uint64 {
+	if snd := s.senders[flow.ID]; snd != nil {
+		return snd.pacer.Sent()
+	}
+	return 0
+}
+
+// Finish calls finished once a flow's last packet has gone.
+func (s *Service) Finish(flow ctl.Flow, finished func(sent uint64)) {
+	if snd := s.senders[flow.ID]; snd != nil && !snd.done {
+		snd.finished = append(snd.finished, finished)
+		return
+	}
+	finished(s.Sent(flow))
+}

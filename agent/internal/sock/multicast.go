@@ -1,0 +1,120 @@
+package sock
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/emu-netlab/emu/internal/offload"
+)
+
+const (
+	ethernetHeader = 14
+	ipHeader       = 20
+	ipProtocol     = 9  // offset
+	ipDestination  = 16 // offset
+)
+
+// Multicast receives and sends IPv4 multicast packets on all interfaces.
+type Multicast struct {
+	// The receiving socket shows offload headers; the sending one has the kernel
+	// write the Ethernet header. No packet socket can do both.
+	in int
+	outbox
+	receive func(ifindex int, packet []byte)
+}
+
+// ListenMulticast receives the packets that arrive for a multicast address.
+func (s *Set) ListenMulticast(receive func(ifindex int, packet []byte)) (*Multicast, error) {
+	return s.listenPackets(unix.ETH_P_IP, receive, []unix.SockFilter{
+		{Code: unix.BPF_LD | unix.BPF_B | unix.BPF_ABS, K: ethernetHeader + ipDestination},
+		{Code: unix.BPF_ALU | unix.BPF_AND | unix.BPF_K, K: 0xf0},
+		{Code: unix.BPF_JMP | unix.BPF_JEQ | unix.BPF_K, K: 224, Jf: 1},
+		{Code: unix.BPF_RET | unix.BPF_K, K: slotSize},
+		{Code: unix.BPF_RET | unix.BPF_K},
+	})
+}
+
+// WatchIGMP shows the IGMP packets that this node itself sends.
+func (s *Set) WatchIGMP(sent func(ifindex int, packet []byte)) (*Multicast, error) {
+	const packetType = 0xfffff000 + 4 // SKF_AD_OFF + SKF_AD_PKTTYPE
+	return s.listenPackets(unix.ETH_P_ALL, sent, []unix.SockFilter{
+		{Code: unix.BPF_LD | unix.BPF_B | unix.BPF_ABS, K: ethernetHeader + ipProtocol},
+		{Code: unix.BPF_JMP | unix.BPF_JEQ | unix.BPF_K, K: unix.IPPROTO_IGMP, Jf: 3},
+		{Code: unix.BPF_LD | unix.BPF_W | unix.BPF_ABS, K: packetType},
+		{Code: unix.BPF_JMP | unix.BPF_JEQ | unix.BPF_K, K: unix.PACKET_OUTGOING, Jf: 1},
+		{Code: unix.BPF_RET | unix.BPF_K, K: slotSize},
+		{Code: unix.BPF_RET | unix.BPF_K},
+	})
+}
+
+func (s *Set) listenPackets(protocol uint16, receive func(int, []byte), filter []unix.SockFilter) (*Multicast, error) {
+	in, err := s.create(unix.AF_PACKET, unix.SOCK_RAW, option{unix.SOL_PACKET, unix.PACKET_VNET_HDR, 1})
+	if err != nil {
+		return nil, err
+	}
+	out, err := s.create(unix.AF_PACKET, unix.SOCK_DGRAM)
+	if err != nil {
+		unix.Close(in)
+		return nil, err
+	}
+	m := &Multicast{in: in, receive: receive}
+	m.init(s, out)
+	s.open[m] = true
+	// The socket receives nothing until it is bound, so nothing passes unfiltered.
+	err = errors.Join(
+		unix.SetsockoptSockFprog(in, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &unix.SockFprog{Len: uint16(len(filter)), Filter: &filter[0]}),
+		unix.Bind(in, &unix.SockaddrLinklayer{Protocol: networkOrder(protocol)}))
+	if err != nil {
+		m.abort()
+		return nil, fmt.Errorf("opening a packet socket: %w", err)
+	}
+	s.loop.Watch(in, unix.EPOLLIN, m.read)
+	return m, nil
+}
+
+func (m *Multicast) read(uint32) {
+	scratch := m.set.scratch
+	for i := range scratch.receive(m.in, false) {
+		end, frame := scratch.received(i)
+		// A frame whose offload header makes no sense is lost, as a card would lose it.
+		_ = offload.Segments(frame, scratch.slot(batchSize), func(frame []byte) {
+			if m.fd < 0 || len(frame) < ethernetHeader+ipHeader {
+				return
+			}
+			packet := frame[ethernetHeader:]
+			if total := int(binary.BigEndian.Uint16(packet[2:])); total >= ipHeader && total < len(packet) {
+				packet = packet[:total] // less Ethernet's padding
+			}
+			m.receive(int(end.name.Ifindex), packet)
+		})
+	}
+}
+
+// Send queues an IPv4 packet, for the Ethernet address of its group (RFC 1112 §6.4).
+func (m *Multicast) Send(ifindex int, packet []byte) {
+	if len(packet) < ipHeader {
+		return
+	}
+	group := packet[ipDestination:]
+	m.add(packet).name = unix.RawSockaddrLinklayer{
+		Family: unix.AF_PACKET, Protocol: networkOrder(unix.ETH_P_IP), Ifindex: int32(ifindex),
+		Halen: 6, Addr: [8]byte{0x01, 0x00, 0x5e, group[1] & 0x7f, group[2], group[3]},
+	}
+}
+
+// Close sends what is queued, and closes the socket.
+func (m *Multicast) Close() {
+	m.flush()
+	m.abort()
+}
+
+func (m *Multicast) abort() {
+	if m.fd >= 0 {
+		m.set.release(m, m.in)
+		unix.Close(m.fd)
+		m.fd = -1
+	}
+}

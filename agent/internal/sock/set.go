@@ -1,0 +1,129 @@
+// Package sock gives an event loop non-blocking sockets. Datagrams are received
+// and sent in batches, and nothing is allocated for each packet.
+package sock
+
+import (
+	"fmt"
+	"net/netip"
+	"os"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/emu-netlab/emu/agent/internal/loop"
+)
+
+// bufferSize is asked for each datagram socket: a hub hears from all its
+// neighbours at once, and may wait long for a CPU.
+const bufferSize = 8 << 20
+
+// Set is the sockets of one agent.
+type Set struct {
+	// Work counts the protocol work done. A connection that is written to while
+	// it grows is Undelivered until the peer has acknowledged those bytes.
+	Work uint64
+
+	loop    *loop.Loop
+	scratch *scratch // nil until a socket needs it
+	open    map[socket]bool
+	// awaited are the connections whose work is not known to be acknowledged.
+	awaited map[*Conn]bool
+	drops   uint64
+}
+
+type socket interface{ abort() }
+
+// NewSet returns an empty Set.
+func NewSet(l *loop.Loop) *Set {
+	return &Set{loop: l, open: map[socket]bool{}, awaited: map[*Conn]bool{}}
+}
+
+// CloseAll closes every socket at once, with whatever it has not sent.
+func (s *Set) CloseAll() {
+	for socket := range s.open {
+		socket.abort()
+	}
+	s.drops = 0
+}
+
+// Drops returns how many packets found no room: in a send buffer, or in a packet
+// socket's receive buffer. The kernel counts those for UDP's receive buffers.
+func (s *Set) Drops() uint64 {
+	for socket := range s.open {
+		if p, ok := socket.(*Multicast); ok {
+			// Reading the statistics zeroes them.
+			if stats, err := unix.GetsockoptTpacketStats(p.in, unix.SOL_PACKET, unix.PACKET_STATISTICS); err == nil {
+				s.drops += uint64(stats.Drops)
+			}
+		}
+	}
+	return s.drops
+}
+
+// ResetDrops zeroes Drops.
+func (s *Set) ResetDrops() { s.drops -= s.Drops() }
+
+type option struct{ level, name, value int }
+
+// create opens a socket with options, and makes sure of the scratch memory.
+func (s *Set) create(domain, kind int, options ...option) (int, error) {
+	if s.scratch == nil {
+		var err error
+		if s.scratch, err = newScratch(); err != nil {
+			return 0, err
+		}
+	}
+	fd, err := unix.Socket(domain, kind|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, 0)
+	if err != nil {
+		return 0, os.NewSyscallError("socket", err)
+	}
+	for _, o := range options {
+		if err := unix.SetsockoptInt(fd, o.level, o.name, o.value); err != nil {
+			unix.Close(fd)
+			return 0, fmt.Errorf("setting socket option %d/%d: %w", o.level, o.name, err)
+		}
+	}
+	if kind != unix.SOCK_STREAM {
+		enlarge(fd, unix.SO_RCVBUFFORCE, unix.SO_RCVBUF)
+		enlarge(fd, unix.SO_SNDBUFFORCE, unix.SO_SNDBUF)
+	}
+	return fd, nil
+}
+
+// enlarge gets what it can: only the host's root may exceed net.core.rmem_max.
+func enlarge(fd, forced, plain int) {
+	if unix.SetsockoptInt(fd, unix.SOL_SOCKET, forced, bufferSize) != nil {
+		_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, plain, bufferSize)
+	}
+}
+
+func (s *Set) release(socket socket, fd int) {
+	delete(s.open, socket)
+	s.loop.Watch(fd, 0, nil)
+	unix.Close(fd)
+}
+
+func sockaddr(at netip.AddrPort) *unix.SockaddrInet4 {
+	return &unix.SockaddrInet4{Addr: as4(at.Addr()), Port: int(at.Port())}
+}
+
+// as4 gives 0.0.0.0 for anything but an IPv4 address.
+func as4(addr netip.Addr) (bytes [4]byte) {
+	if addr.Is4() {
+		return addr.As4()
+	}
+	return bytes
+}
+
+func addrPort(sa unix.Sockaddr) netip.AddrPort {
+	if in, ok := sa.(*unix.SockaddrInet4); ok {
+		return netip.AddrPortFrom(netip.AddrFrom4(in.Addr), uint16(in.Port))
+	}
+	return netip.AddrPort{}
+}
+
+// networkOrder converts a 16-bit number to or from the byte order of a sockaddr.
+func networkOrder(v uint16) uint16 {
+	bytes := [2]byte{byte(v >> 8), byte(v)}
+	return *(*uint16)(unsafe.Pointer(&bytes))
+}

@@ -1,0 +1,355 @@
+package sock
+
+import (
+	"fmt"
+	"io"
+	"net/netip"
+	"time"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/emu-netlab/emu/agent/internal/loop"
+)
+
+const (
+	readSize = 256 << 10
+	// lingerTime is how long a closed connection waits for its peer to take the rest.
+	lingerTime = 5 * time.Second
+	// acceptPause keeps a listener that is out of descriptors from spinning.
+	acceptPause = 100 * time.Millisecond
+)
+
+var tcpOptions = []option{{unix.IPPROTO_TCP, unix.TCP_NODELAY, 1}, {unix.SOL_SOCKET, unix.SO_REUSEADDR, 1}}
+
+// Handler is agent.ConnHandler.
+type Handler struct {
+	Connected func()
+	Received  func(data []byte) (used int)
+	Drained   func()
+	Closed    func(err error)
+}
+
+// Conn is an agent.Conn.
+type Conn struct {
+	set           *Set
+	fd            int // -1 once it is gone
+	handler       Handler
+	local, remote netip.AddrPort
+
+	unused []byte
+	queue  []byte
+	sent   int // of the queue
+	// written counts all bytes, and workEnd those up to the last that was work.
+	written, workEnd uint64
+	seenWork         uint64 // the set's Work at the last flush
+
+	dialling, stopped, closed, dirty bool
+	linger                           loop.Timer
+	// These are methods as values, which would otherwise be allocated at each use.
+	flushLater func()
+	onEvents   func(uint32)
+}
+
+type listener struct {
+	set *Set
+	fd  int
+}
+
+// ListenTCP accepts connections on all addresses.
+func (s *Set) ListenTCP(port uint16, accept func(*Conn) Handler) error {
+	fd, err := s.create(unix.AF_INET, unix.SOCK_STREAM, tcpOptions...)
+	if err != nil {
+		return err
+	}
+	if err = unix.Bind(fd, &unix.SockaddrInet4{Port: int(port)}); err == nil {
+		err = unix.Listen(fd, unix.SOMAXCONN)
+	}
+	if err != nil {
+		unix.Close(fd)
+		return fmt.Errorf("TCP port %d: %w", port, err)
+	}
+	s.open[&listener{s, fd}] = true
+	var ready func(uint32)
+	resume := s.loop.NewTimer(func() { s.loop.Watch(fd, unix.EPOLLIN, ready) })
+	ready = func(uint32) {
+		accepted, from, err := unix.Accept4(fd, unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK)
+		switch err {
+		case nil:
+			c := s.newConn(accepted, addrPort(from))
+			c.learnLocal()
+			c.handler = accept(c)
+			c.watch()
+		case unix.EMFILE, unix.ENFILE:
+			s.loop.Watch(fd, 0, nil)
+			resume.Reset(acceptPause)
+		}
+	}
+	s.loop.Watch(fd, unix.EPOLLIN, ready)
+	return nil
+}
+
+func (l *listener) abort() { l.set.release(l, l.fd) }
+
+// DialTCP starts a connection once the present callback has returned.
+func (s *Set) DialTCP(local netip.Addr, remote netip.AddrPort, handler Handler) *Conn {
+	c := s.newConn(-1, remote)
+	c.handler, c.dialling, c.local = handler, true, netip.AddrPortFrom(local, 0)
+	s.loop.Defer(func() {
+		if err := c.connect(); err != nil {
+			c.fail(err)
+		}
+	})
+	return c
+}
+
+func (s *Set) newConn(fd int, remote netip.AddrPort) *Conn {
+	c := &Conn{set: s, fd: fd, remote: remote}
+	c.flushLater, c.onEvents, c.linger = c.flush, c.ready, s.loop.NewTimer(c.abort)
+	s.open[c] = true
+	return c
+}
+
+func (c *Conn) connect() error {
+	if !c.set.open[c] {
+		return nil
+	}
+	fd, err := c.set.create(unix.AF_INET, unix.SOCK_STREAM, tcpOptions...)
+	if err != nil {
+		return err
+	}
+	c.fd = fd
+	if c.local.Addr().IsValid() {
+		if err := unix.Bind(fd, sockaddr(c.local)); err != nil {
+			return err
+		}
+	}
+	if err := unix.Connect(fd, sockaddr(c.remote)); err != nil && err != unix.EINPROGRESS { //nolint:errorlint // an Errno
+		return err
+	}
+	c.learnLocal()
+	c.watch()
+	return nil
+}
+
+func (c *Conn) learnLocal() {
+	if name, err := unix.Getsockname(c.fd); err == nil {
+		c.local = addrPort(name)
+	}
+}
+
+// LocalAddr has no port until a dial has begun.
+func (c *Conn) LocalAddr() netip.AddrPort { return c.local }
+
+// RemoteAddr returns the peer's address.
+func (c *Conn) RemoteAddr() netip.AddrPort { return c.remote }
+
+func (c *Conn) watch() {
+	if c.fd < 0 {
+		return
+	}
+	var events uint32
+	if c.closed || !c.stopped {
+		events |= unix.EPOLLIN
+	}
+	if c.dialling || c.Queued() > 0 && !c.dirty {
+		events |= unix.EPOLLOUT
+	}
+	c.set.loop.Watch(c.fd, events, c.onEvents)
+}
+
+func (c *Conn) ready(events uint32) {
+	if c.dialling {
+		c.finishDial()
+		return
+	}
+	if events&^unix.EPOLLOUT != 0 && (c.closed || !c.stopped) {
+		c.read()
+	}
+	if events&^unix.EPOLLIN != 0 && !c.dirty {
+		c.send()
+	}
+}
+
+func (c *Conn) finishDial() {
+	if errno, err := unix.GetsockoptInt(c.fd, unix.SOL_SOCKET, unix.SO_ERROR); err != nil || errno != 0 {
+		c.fail(unix.Errno(errno))
+		return
+	}
+	if _, err := unix.Getpeername(c.fd); err != nil {
+		return // the event was for an earlier socket of the same number
+	}
+	c.dialling = false
+	if !c.closed && c.handler.Connected != nil {
+		c.handler.Connected()
+	}
+	c.flushSoon()
+}
+
+// read puts what is left over in front of the new bytes, where it is small, so
+// that the bulk of a stream is never copied.
+func (c *Conn) read() {
+	buffer, kept := c.set.scratch.slots, 0
+	if len(c.unused) <= readSize {
+		kept = copy(buffer, c.unused)
+	}
+	n, _, errno := unix.RawSyscall(unix.SYS_READ, uintptr(c.fd), uintptr(unsafe.Pointer(&buffer[kept])), readSize)
+	switch {
+	case errno == unix.EAGAIN || errno == unix.EINTR:
+	case errno != 0:
+		c.fail(errno)
+	case n == 0:
+		c.fail(io.EOF)
+	case kept == len(c.unused):
+		c.offer(buffer[:kept+int(n)])
+	default:
+		c.unused = append(c.unused, buffer[:n]...)
+		c.offer(c.unused)
+	}
+}
+
+func (c *Conn) offer(data []byte) {
+	for len(data) > 0 && !c.stopped && !c.closed {
+		used := c.handler.Received(data)
+		if used == 0 {
+			break
+		}
+		data = data[used:]
+	}
+	if c.closed {
+		data = nil
+	}
+	c.unused = append(c.unused[:0], data...)
+}
+
+// SetReading stops and resumes calls to the handler's Received.
+func (c *Conn) SetReading(on bool) {
+	if c.stopped != on {
+		return
+	}
+	c.stopped = !on
+	if on && len(c.unused) > 0 {
+		c.set.loop.Defer(func() { c.offer(c.unused) })
+	}
+	c.watch()
+}
+
+// Queued returns how many bytes the kernel has not yet taken.
+func (c *Conn) Queued() int { return len(c.queue) - c.sent }
+
+// Write queues a copy of data.
+func (c *Conn) Write(data []byte) {
+	if c.closed {
+		return
+	}
+	if c.sent > len(c.queue)/2 {
+		c.queue, c.sent = c.queue[:copy(c.queue, c.queue[c.sent:])], 0
+	}
+	c.queue = append(c.queue, data...)
+	c.written += uint64(len(data))
+	c.flushSoon()
+}
+
+func (c *Conn) flushSoon() {
+	if !c.dirty {
+		c.dirty = true
+		c.set.loop.Defer(c.flushLater)
+	}
+}
+
+func (c *Conn) flush() {
+	c.dirty = false
+	if c.seenWork != c.set.Work && !c.closed {
+		c.seenWork, c.workEnd = c.set.Work, c.written
+		c.set.awaited[c] = true
+	}
+	c.send()
+}
+
+func (c *Conn) send() {
+	if c.fd < 0 || c.dialling {
+		return
+	}
+	had := c.Queued()
+	if had > 0 {
+		n, _, errno := unix.RawSyscall6(unix.SYS_SENDTO, uintptr(c.fd),
+			uintptr(unsafe.Pointer(&c.queue[c.sent])), uintptr(had), unix.MSG_NOSIGNAL, 0, 0)
+		switch errno {
+		case 0:
+			c.sent += int(n)
+		case unix.EAGAIN, unix.EINTR:
+		default:
+			// The peer's last words may still be there to read, and then the error.
+			if c.sent = len(c.queue); c.stopped {
+				c.fail(errno)
+				return
+			}
+		}
+	}
+	c.watch()
+	switch {
+	case c.Queued() > 0:
+	case c.closed:
+		_ = unix.Shutdown(c.fd, unix.SHUT_WR) // a failure shows when reading
+	case had > 0 && c.handler.Drained != nil:
+		c.handler.Drained()
+	}
+}
+
+// Undelivered reports whether work written to some connection has yet to reach its peer.
+func (s *Set) Undelivered() bool {
+	for c := range s.awaited {
+		unacknowledged := c.Queued()
+		if inKernel, err := unix.IoctlGetInt(c.fd, unix.SIOCOUTQ); err == nil {
+			unacknowledged += inKernel
+		}
+		if c.written < c.workEnd+uint64(unacknowledged) {
+			return true
+		}
+		delete(s.awaited, c)
+	}
+	return false
+}
+
+// Close ends the connection once the peer has what was written. Until the peer
+// closes too it reads on, since closing a socket with unread bytes resets it.
+func (c *Conn) Close() {
+	if c.closed {
+		return
+	}
+	c.closed = true
+	if c.dialling && c.Queued() == 0 {
+		c.abort()
+		return
+	}
+	c.workEnd = c.written
+	c.set.awaited[c] = true
+	c.linger.Reset(lingerTime)
+	c.flushSoon()
+}
+
+func (c *Conn) fail(err error) {
+	told := c.closed
+	c.release()
+	if !told && c.handler.Closed != nil {
+		c.handler.Closed(err)
+	}
+}
+
+// abort resets the connection, so that the kernel keeps nothing to retransmit.
+func (c *Conn) abort() {
+	if c.fd >= 0 {
+		_ = unix.SetsockoptLinger(c.fd, unix.SOL_SOCKET, unix.SO_LINGER, &unix.Linger{Onoff: 1})
+	}
+	c.release()
+}
+
+func (c *Conn) release() {
+	if c.fd >= 0 {
+		c.set.release(c, c.fd)
+	}
+	delete(c.set.open, c)
+	delete(c.set.awaited, c)
+	c.linger.Stop()
+	c.fd, c.closed, c.queue, c.sent = -1, true, nil, 0
+}

@@ -1,0 +1,104 @@
+package sock
+
+import (
+	"cmp"
+	"fmt"
+	"net/netip"
+
+	"golang.org/x/sys/unix"
+)
+
+// UDPConfig describes a UDP socket.
+type UDPConfig struct {
+	Port      uint16
+	TTL, DSCP uint8
+	// AnyGroup takes datagrams for the groups that other sockets have joined.
+	AnyGroup bool
+}
+
+// UDP is a UDP socket on all addresses.
+type UDP struct {
+	outbox
+	receive func(ifindex int, from netip.AddrPort, data []byte)
+}
+
+// ListenUDP opens a socket.
+func (s *Set) ListenUDP(config UDPConfig, receive func(ifindex int, from netip.AddrPort, data []byte)) (*UDP, error) {
+	anyGroup := 0
+	if config.AnyGroup {
+		anyGroup = 1
+	}
+	fd, err := s.create(unix.AF_INET, unix.SOCK_DGRAM,
+		option{unix.IPPROTO_IP, unix.IP_PKTINFO, 1},
+		option{unix.IPPROTO_IP, unix.IP_MTU_DISCOVER, unix.IP_PMTUDISC_DONT},
+		option{unix.IPPROTO_IP, unix.IP_TOS, int(config.DSCP) << 2},
+		option{unix.IPPROTO_IP, unix.IP_TTL, cmp.Or(int(config.TTL), 64)},
+		option{unix.IPPROTO_IP, unix.IP_MULTICAST_TTL, cmp.Or(int(config.TTL), 1)},
+		option{unix.IPPROTO_IP, unix.IP_MULTICAST_LOOP, 0},
+		option{unix.IPPROTO_IP, unix.IP_MULTICAST_ALL, anyGroup})
+	if err != nil {
+		return nil, err
+	}
+	if err := unix.Bind(fd, &unix.SockaddrInet4{Port: int(config.Port)}); err != nil {
+		unix.Close(fd)
+		return nil, fmt.Errorf("UDP port %d: %w", config.Port, err)
+	}
+	u := &UDP{receive: receive}
+	u.init(s, fd)
+	s.open[u] = true
+	s.loop.Watch(fd, unix.EPOLLIN, u.read)
+	return u, nil
+}
+
+// Join joins a group on an interface, anew if it was joined before.
+func (u *UDP) Join(group netip.Addr, ifindex int) error {
+	if u.fd < 0 {
+		return nil
+	}
+	request := &unix.IPMreqn{Multiaddr: as4(group), Ifindex: int32(ifindex)}
+	_ = unix.SetsockoptIPMreqn(u.fd, unix.IPPROTO_IP, unix.IP_DROP_MEMBERSHIP, request) // fails the first time
+	if err := unix.SetsockoptIPMreqn(u.fd, unix.IPPROTO_IP, unix.IP_ADD_MEMBERSHIP, request); err != nil {
+		return fmt.Errorf("joining %v (see net.core.optmem_max): %w", group, err)
+	}
+	return nil
+}
+
+func (u *UDP) read(uint32) {
+	scratch := u.set.scratch
+	for i := range scratch.receive(u.fd, true) {
+		if u.fd < 0 {
+			return
+		}
+		end, data := scratch.received(i)
+		from := end.inet()
+		u.receive(int(end.info.Ifindex), netip.AddrPortFrom(netip.AddrFrom4(from.Addr), networkOrder(from.Port)), data)
+	}
+}
+
+// Send queues a datagram. The routing table decides what is left zero of the
+// interface and the source.
+func (u *UDP) Send(ifindex int, source netip.Addr, to netip.AddrPort, data []byte) {
+	if !to.Addr().Is4() {
+		return
+	}
+	end := u.add(data)
+	*end.inet() = unix.RawSockaddrInet4{Family: unix.AF_INET, Port: networkOrder(to.Port()), Addr: to.Addr().As4()}
+	if ifindex != 0 || source.IsValid() {
+		end.control = unix.Cmsghdr{Level: unix.IPPROTO_IP, Type: unix.IP_PKTINFO}
+		end.control.SetLen(unix.CmsgLen(unix.SizeofInet4Pktinfo))
+		end.info = unix.Inet4Pktinfo{Ifindex: int32(ifindex), Spec_dst: as4(source)}
+	}
+}
+
+// Close sends what is queued, and closes the socket.
+func (u *UDP) Close() {
+	u.flush()
+	u.abort()
+}
+
+func (u *UDP) abort() {
+	if u.fd >= 0 {
+		u.set.release(u, u.fd)
+		u.fd = -1
+	}
+}

@@ -1,0 +1,48 @@
+package agent
+
+import (
+	"errors"
+	"fmt"
+	"os"
+
+	"github.com/emu-netlab/emu/internal/ctl"
+	"github.com/emu-netlab/emu/internal/ipc"
+	"github.com/emu-netlab/emu/internal/spawn"
+	"github.com/emu-netlab/emu/internal/version"
+)
+
+// controlFD is where a node's agent and a spawner find their socket to the lab.
+const controlFD = 3
+
+// Main is the whole main function of an agent binary that has the given roles.
+// They are planned and started in this order. Main does not return.
+func Main(roles ...Role) {
+	if err := run(roles, os.Args[1:]); err != nil {
+		fmt.Fprintln(os.Stderr, err)
+		os.Exit(1)
+	}
+	os.Exit(0)
+}
+
+func run(roles []Role, args []string) error {
+	mode := ""
+	if len(args) > 0 {
+		mode = args[0]
+	}
+	switch mode {
+	case ctl.ModeNode:
+		return serveNode(roles, controlFD)
+	case ctl.ModePlan:
+		return servePlans(roles, os.Stdin, os.Stdout)
+	case ctl.ModeSpawn:
+		socket, err := ipc.Inherited(controlFD)
+		if err != nil {
+			return err
+		}
+		return spawn.Serve(socket)
+	case "version", "--version":
+		fmt.Println(version.String())
+		return nil
+	}
+	return errors.New("this is the agent that emu starts in each node; run `emu help` instead")
+}

@@ -1,0 +1,14 @@
+// Command nodeagent is the process that emu runs in every node, with the
+// built-in roles.
+package main
+
+import (
+	"github.com/emu-netlab/emu/agent"
+	"github.com/emu-netlab/emu/agent/linkstate"
+)
+
+func main() {
+	agent.Main(
+		linkstate.Role{},
+	)
+}
