@@ -100,6 +100,8 @@ func (c *controller) handle(r *ctl.Request, files []*os.File) error {
 			c.stop()
 			return err
 		}
+	case ctl.OpHold:
+		c.loop.Hold(c.fd)
 	case ctl.OpGo:
 		c.loop.Release()
 		c.drained = append(c.drained, r.ID)

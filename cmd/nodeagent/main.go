@@ -9,6 +9,6 @@ import (
 
 func main() {
 	agent.Main(
-		linkstate.Role{},
+		linkstate.Role,
 	)
 }

@@ -33,6 +33,7 @@ type Op string
 const (
 	OpStop    Op = "stop"    // end all roles, flows and memberships
 	OpStart   Op = "start"   // open the roles' sockets, but hold back until OpGo
+	OpHold    Op = "hold"    // do nothing but answer requests until OpGo
 	OpGo      Op = "go"      // let the roles run, and answer once they have read their sockets
 	OpIdle    Op = "idle"    // answer with Work once no role is busy
 	OpReport  Op = "report"  // answer with Report

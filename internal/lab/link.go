@@ -42,7 +42,7 @@ type end struct {
 	inner      int        // the ifindex in the hidden namespace, if the link is wired
 	neighbours []*end     // those with a permanent entry
 	suspended  ifaceState // while a plain link is down
-	replaced bool // and the agent has yet to be told
+	replaced   bool       // and the agent has yet to be told
 	// sent is what the kernel had counted here when the counters were zeroed,
 	// less what an earlier interface for this end counted since.
 	sent ctl.LinkCount

@@ -98,8 +98,12 @@ func (s *server) setNode(ctx context.Context, request setNodeRequest) (none, err
 	return none{}, err
 }
 
-// freeze first reads what the agent will be unable to tell.
+// freeze first reads what the agent will be unable to tell, while it counts nothing more.
 func (s *server) freeze(ctx context.Context, n *node) error {
+	ctx = context.WithoutCancel(ctx) // an agent that is left held would hang later calls
+	if _, err := n.agent.call(ctx, ctl.Request{Op: ctl.OpHold}); err != nil {
+		return err
+	}
 	reply, err := n.agent.call(ctx, ctl.Request{Op: ctl.OpReport})
 	if err != nil {
 		return err
@@ -114,6 +118,7 @@ func (s *server) freeze(ctx context.Context, n *node) error {
 }
 
 func (s *server) thaw(ctx context.Context, n *node) error {
+	ctx = context.WithoutCancel(ctx)
 	n.agent.process.Signal(syscall.SIGCONT)
 	n.paused = false
 	if n.frozen.Counters == nil { // they were zeroed meanwhile
@@ -126,7 +131,11 @@ func (s *server) thaw(ctx context.Context, n *node) error {
 			return err
 		}
 	}
-	return s.listenAgain(ctx, n)
+	if err := s.listenAgain(ctx, n); err != nil {
+		return err
+	}
+	_, err := n.agent.call(ctx, ctl.Request{Op: ctl.OpGo})
+	return err
 }
 
 func (s *server) kill(ctx context.Context, n *node) error {
