@@ -1,0 +1,144 @@
+package mar
+
+import (
+	"cmp"
+	"encoding/json"
+	"maps"
+	"net/netip"
+	"reflect"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/emu-netlab/emu/agent"
+	"github.com/emu-netlab/emu/internal/seed"
+	"github.com/emu-netlab/emu/topo"
+)
+
+// groupRange is consecutive VMAs.
+type groupRange struct {
+	Group netip.Addr `json:"group" required:"true" help:"the first group"`
+	Count int        `json:"count" min:"1" max:"1000000" help:"how many consecutive groups"`
+}
+
+type scatterSettings struct {
+	groupRange
+	Members int           `json:"members" min:"0" help:"how many hosts, picked at random, are to be in each group"`
+	Over    time.Duration `json:"over" help:"the time over which the changes are spread"`
+	Bursts  int           `json:"bursts" min:"1" max:"100000" help:"at how many random moments each host makes its changes"`
+	Draw    int           `json:"draw" help:"another number picks other hosts"`
+}
+
+// scatterArgs tells a host which groups of a range it is to be in.
+type scatterArgs struct {
+	groupRange
+	Joined []int           `json:"joined"` // offsets in the range, rising
+	At     []time.Duration `json:"at"`     // rising
+}
+
+type probeSettings struct {
+	From topo.NodeNames `json:"from" required:"true" help:"the hosts that send"`
+	probeArgs
+}
+
+type probeArgs struct {
+	groupRange
+	Rounds int           `json:"rounds" min:"1" max:"1000000" help:"how many packets each host sends to each group"`
+	Every  time.Duration `json:"every" min:"1ms" help:"the time that one round takes"`
+}
+
+func steps() []agent.Step {
+	return []agent.Step{
+		{
+			Name: "scatter", Help: "gives each of many groups a number of members, picked at random among the role's hosts",
+			Settings: reflect.TypeFor[scatterSettings](), Plan: planScatter,
+		},
+		{
+			Name: "probe", Help: "sends numbered packets to each of many scattered groups",
+			Settings: reflect.TypeFor[probeSettings](), Plan: planProbe,
+		},
+	}
+}
+
+func (s *settings) planHosts(p *agent.Planner, ports [][]topo.Port, numbers map[int]asn, behind map[int]int) {
+	g := p.Graph()
+	index := g.Index()
+	for _, name := range s.Hosts {
+		node := index[name]
+		if g.Nodes[node].Kind != topo.Host || len(ports[node]) != 1 {
+			p.Faultf([]string{"hosts"}, "%q is not a host with one link", name)
+			continue
+		}
+		border := peerOf(g, ports[node][0])
+		if router, ok := behind[border]; ok {
+			border = router
+		}
+		if _, ok := numbers[border]; !ok {
+			p.Faultf([]string{"hosts"}, "host %q is not next to a border router", name)
+		}
+		p.Assign(name, config{Host: &hostConfig{Border: g.Nodes[border].Name}})
+	}
+}
+
+// check reports whether the range is fit for a step.
+func (r groupRange) check(p *agent.Planner) bool {
+	ok := r.Group.Is4() && r.Group.IsMulticast() && !r.Group.IsLinkLocalMulticast() &&
+		(addrOf(r.Group) + addr(r.Count) - 1).ip().IsMulticast()
+	if !ok {
+		p.Faultf([]string{"group"}, "%d groups from %v do not lie between 224.0.1.0 and 239.255.255.255", r.Count, r.Group)
+	}
+	return ok
+}
+
+func assignedHosts(p *agent.Planner) []string {
+	assigned := maps.Clone(p.Assigned(roleName))
+	maps.DeleteFunc(assigned, func(_ string, raw json.RawMessage) bool {
+		var c config
+		return json.Unmarshal(raw, &c) != nil || c.Host == nil
+	})
+	return slices.Sorted(maps.Keys(assigned))
+}
+
+func planScatter(p *agent.Planner) {
+	s := scatterSettings{groupRange: groupRange{Count: 1}, Members: 1, Bursts: 10}
+	if !p.Decode(&s) || !s.check(p) {
+		return
+	}
+	hosts := assignedHosts(p)
+	if len(hosts) < cmp.Or(s.Members, 1) {
+		p.Faultf([]string{"members"}, "roles.mar.hosts names %d hosts, but %d are needed", len(hosts), cmp.Or(s.Members, 1))
+		return
+	}
+	random := seed.Rand(p.Seed(), "scatter", s.Group.String(), strconv.Itoa(s.Draw))
+	joined := map[string][]int{}
+	pool := slices.Clone(hosts)
+	for group := range s.Count {
+		for i := range s.Members {
+			j := i + random.IntN(len(pool)-i)
+			pool[i], pool[j] = pool[j], pool[i]
+			joined[pool[i]] = append(joined[pool[i]], group)
+		}
+	}
+	for _, host := range hosts {
+		at := make([]time.Duration, s.Bursts)
+		for i := range at {
+			at[i] = time.Duration(random.Float64() * float64(s.Over))
+		}
+		slices.Sort(at)
+		p.Assign(host, scatterArgs{s.groupRange, joined[host], at})
+	}
+}
+
+func planProbe(p *agent.Planner) {
+	s := probeSettings{probeArgs: probeArgs{groupRange: groupRange{Count: 1}, Rounds: 1, Every: time.Second}}
+	if !p.Decode(&s) || !s.check(p) {
+		return
+	}
+	hosts := assignedHosts(p)
+	for _, name := range s.From {
+		if !slices.Contains(hosts, name) {
+			p.Faultf([]string{"from"}, "%q is not among roles.mar.hosts", name)
+		}
+		p.Assign(name, s.probeArgs)
+	}
+}
