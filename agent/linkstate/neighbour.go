@@ -180,8 +180,7 @@ func (r *router) askAgain(n *neighbour) {
 	r.armRetry(n)
 }
 
-// ifaceChanged follows the carrier. It also checks a link that was given other
-// settings, since those may include the loss of everything.
+// ifaceChanged follows a link's carrier, delay and rate.
 func (r *router) ifaceChanged(iface int) {
 	up := r.self.Ifaces[iface].Up
 	for _, n := range r.neighbours {
@@ -189,7 +188,7 @@ func (r *router) ifaceChanged(iface int) {
 		case n.iface != iface:
 		case !up:
 			r.giveUp(n, "no carrier")
-		case !n.up || r.Hello > 0:
+		case !n.up:
 			r.probe(n)
 		}
 	}
