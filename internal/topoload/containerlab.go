@@ -93,9 +93,9 @@ func (r *clabReader) addNode(f conf.Field, lab *conf.Value) {
 	switch {
 	case kind == nil:
 		r.Faultf(f.Pos, "node %q has no kind; write kind: linux", f.Key)
-	case kind.Text == "bridge":
+	case strings.EqualFold(kind.Text, "bridge"):
 		node.Kind = topo.Switch
-	case kind.Text != "linux":
+	case !strings.EqualFold(kind.Text, "linux"):
 		r.Faultf(kind.Pos, "containerlab's kind %q is not supported; only linux and bridge are", kind.Text)
 	default:
 		node.Container = &topo.Container{}

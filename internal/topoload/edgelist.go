@@ -37,6 +37,7 @@ var (
 	sourceColumn  = regexp.MustCompile(`^((source|src|from|start|origin)(node|router)?(id|name)?|(node|router|end|endpoint|site|device)[1a])$`)
 	targetColumn  = regexp.MustCompile(`^((target|dst|dest|destination|to|end)(node|router)?(id|name)?|(node|router|end|endpoint|site|device)[2bz])$`)
 	unitWord      = regexp.MustCompile(`(?i)^([mµun]?s|%|[kmgt]?(bit|bps|bit/s|b/s))$`)
+	failedFormula = regexp.MustCompile(`^#(N/A|REF!|DIV/0!|VALUE!|NAME\?)`)
 	grouped       = regexp.MustCompile(`^[1-9]\d{0,2}([.,])\d{3}(\D|$)`)
 )
 
@@ -50,7 +51,9 @@ func readEdgeList(s *sheet, text string) error {
 	if err := t.split(lines); err != nil {
 		return err
 	}
-	t.findHeader()
+	if err := t.findHeader(); err != nil {
+		return err
+	}
 	if len(t.rows) == 0 {
 		return errors.New("the file holds no links")
 	}
@@ -81,7 +84,7 @@ func (t *edgeList) chooseDelimiter(lines []string) {
 	total := 0
 	for i, line := range lines {
 		trimmed := strings.TrimSpace(line)
-		if trimmed == "" || strings.ContainsAny(trimmed[:1], "#%") || strings.HasPrefix(trimmed, "//") || strings.HasPrefix(trimmed, "sep=") {
+		if trimmed == "" || isComment(trimmed) {
 			lines[i] = ""
 			continue
 		}
@@ -98,6 +101,11 @@ func (t *edgeList) chooseDelimiter(lines []string) {
 	if d := slices.IndexFunc(counts[:], func(n int) bool { return 2*n >= total }); d >= 0 && !t.rocketfuel {
 		t.delimiter = rune(delimiters[d])
 	}
+}
+
+// isComment includes the line that tells Excel the delimiter.
+func isComment(line string) bool {
+	return line[0] == '#' && !failedFormula.MatchString(line) || line[0] == '%' || strings.HasPrefix(line, "//") || strings.HasPrefix(line, "sep=")
 }
 
 func cutPython(line string) (before, dict string) {
@@ -135,7 +143,9 @@ func (t *edgeList) split(lines []string) error {
 			return err
 		}
 		line, _ := reader.FieldPos(0)
-		if cells = t.tidy(cells); len(cells) > 0 {
+		if cells = t.tidy(cells); len(cells) > maxColumns {
+			return faultAt(t.at(line, 1), "the row is over the limit of %d cells", maxColumns)
+		} else if len(cells) > 0 {
 			t.rows = append(t.rows, row{line, cells, dicts[line]})
 		}
 	}
@@ -163,7 +173,7 @@ func (t *edgeList) tidy(cells []string) []string {
 }
 
 // findHeader removes the header, if there is one, and any title above it.
-func (t *edgeList) findHeader() {
+func (t *edgeList) findHeader() error {
 	for i, r := range t.rows[:min(len(t.rows), 10)] {
 		columns := make([]string, len(r.cells))
 		for c, cell := range r.cells {
@@ -180,14 +190,18 @@ func (t *edgeList) findHeader() {
 			t.ends = [2]int{source, target}
 		}
 		if names || len(columns) > 2 && slices.ContainsFunc(columns[2:], isLinkAttribute) {
+			if slices.ContainsFunc(columns[:2], isLinkAttribute) && !names {
+				return faultAt(t.at(r.line, 1), "the header does not say which columns hold the nodes; name them source and target")
+			}
 			t.columns, t.rows = columns, t.rows[i+1:]
-			return
+			return nil
 		}
 	}
 	for len(t.rows) > 1 && t.isTitle() {
 		t.warnf(t.at(t.rows[0].line, 1), "skipped %.60q as a title", strings.Join(t.rows[0].cells, string(t.delimiter)))
 		t.rows = t.rows[1:]
 	}
+	return nil
 }
 
 func isLinkAttribute(key string) bool { return meanings[key].setting != "" || key == "weight" }
@@ -269,7 +283,10 @@ func (t *edgeList) addRow(r row, prefix string) error {
 	edge := sheetEdge{directed: true, attrs: r.attrs, pos: t.at(r.line, 1)}
 	switch {
 	case len(r.cells) <= max(t.ends[0], t.ends[1]) || r.cells[t.ends[0]] == "" || r.cells[t.ends[1]] == "":
-		t.Faultf(edge.pos, "the row %.60q does not name two nodes; the file is read as an edge list, since it is in no other known format", strings.Join(r.cells, string(t.delimiter)))
+		t.Faultf(edge.pos, "the edge list's row %.60q does not name two nodes", strings.Join(r.cells, string(t.delimiter)))
+		return nil
+	case failedFormula.MatchString(r.cells[t.ends[0]]) || failedFormula.MatchString(r.cells[t.ends[1]]):
+		t.Faultf(edge.pos, "the row has a spreadsheet's error in place of a node")
 		return nil
 	case len(r.cells) > len(t.columns):
 		t.Faultf(edge.pos, "the row has %d cells but the header has %d; put quotes around a cell that holds %q", len(r.cells), len(t.columns), t.delimiter)

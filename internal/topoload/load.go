@@ -16,6 +16,8 @@ import (
 	"slices"
 	"strings"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/emu-netlab/emu/internal/conf"
 	"github.com/emu-netlab/emu/internal/conf/yamlconf"
 	"github.com/emu-netlab/emu/internal/suggest"
@@ -28,6 +30,7 @@ const (
 	maxNodes    = 200_000
 	maxLinks    = 1_000_000
 	maxFileSize = 32 << 20
+	maxColumns  = 1000
 	maxNesting  = 64
 	maxAttrs    = 64 // defaults, which every node or edge gets a copy of
 )
@@ -138,6 +141,9 @@ func missingSource(source, path string) error {
 }
 
 func (l *loader) file(path, text string) (*draft, error) {
+	if strings.TrimSpace(text) == "" {
+		return nil, fmt.Errorf("%s: the file is empty", path)
+	}
 	var read func(*sheet, string) error
 	switch detect(path, text) {
 	case "yaml":
@@ -154,7 +160,8 @@ func (l *loader) file(path, text string) (*draft, error) {
 		read = readEdgeList
 	}
 	s := &sheet{loader: l, file: conf.Pos{File: path}}
-	if err := read(s, text); err != nil {
+	// Names that look the same must be one node, however they were typed.
+	if err := read(s, norm.NFC.String(strings.ReplaceAll(text, "\u00a0", " "))); err != nil {
 		l.Add(s.file, err)
 		return nil, nil
 	}

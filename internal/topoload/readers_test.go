@@ -38,6 +38,7 @@ var goodFiles = []struct{ name, text, links, warning string }{
 	{"CSV other header", "left,right,loss_percent,cost\n\"a, b\",c,0.1,5\n", "a, b~c loss=0.1% cost=5", ""},
 	{"CSV units", "New York,Site 2,5ms,1Gbit,1%\nSite 2,Site 3,0\n", "New York~Site 2 delay=5ms loss=1% rate=1Gbit; Site 2~Site 3", ""},
 	{"CSV nodes like a header", "node1,node2\nnode2,node3\n", "node1~node2; node2~node3", ""},
+	{"CSV names typed two ways", "Z\u00fcrich,New York\nNew\u00a0York,Zu\u0308rich\n", "Z\u00fcrich~New York", ""},
 	{"CSV bare column", "a,b,5\n", "a~b", "ignored column 3"},
 	{"SNAP", "# Nodes: 9 Edges: 99\n0\t1\n1\t0\n1\t1\n1\t2\n", "0~1; 1~2", "1 self-loop"},
 	{"blanks", "a  b 10 Mbps # fast\nb c 1.5 Mbps\nb c\n", "a~b rate=10Mbit; b~c rate=1.5Mbit; b~c", ""},
@@ -92,7 +93,10 @@ func TestDOTKindsAndPorts(t *testing.T) {
 }
 
 var badFiles = []struct{ text, want string }{
-	{"", "no links"},
+	{"", "empty"},
+	{"from,to", "no links"},
+	{"source,delay_ms,cost\na,1,2", "which columns hold the nodes"},
+	{"a,b\n#REF!,c", "t:2:1: the row has a spreadsheet's error"},
 	{"nodes: {}", "no nodes"},
 	{"<html></html>", "t:1:1: the XML holds <html>"},
 	{"<graphml><graph>\n<node id='a'/>", "t:2:15: bad XML"},
@@ -116,7 +120,7 @@ var badFiles = []struct{ text, want string }{
 	{"from,to,delay_ms\na,b,1,5", "t:2:1: the row has 4 cells"},
 	{"from;to;rate_mbps\na;b;1.000", "decimals or thousands"},
 	{"from,to,rate_mbps\na,b,\"1,000\"", "decimals or thousands"},
-	{"a,b\nc,\n", "t:2:1: the row"},
+	{"a,b\nc,\n", "t:2:1: the edge list's row"},
 	{"a,b\n\"c,d\n", "bad edge list"},
 	{"This is a page of prose,\nand not a topology at all.\nIt has three lines of it.\n", "edge list"},
 }

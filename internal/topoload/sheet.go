@@ -139,6 +139,8 @@ func (s *sheet) draft() *draft {
 		from, okFrom := s.ids[edge.ids[0]]
 		to, okTo := s.ids[edge.ids[1]]
 		switch {
+		case edge.ids[0] == "" || edge.ids[1] == "":
+			s.Faultf(edge.pos, "the edge needs a source and a target")
 		case !okFrom:
 			s.Faultf(edge.pos, "the edge's source %q is not a node's id", edge.ids[0])
 		case !okTo:
