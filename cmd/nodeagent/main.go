@@ -5,10 +5,12 @@ package main
 import (
 	"github.com/emu-netlab/emu/agent"
 	"github.com/emu-netlab/emu/agent/linkstate"
+	"github.com/emu-netlab/emu/agent/mrp"
 )
 
 func main() {
 	agent.Main(
 		linkstate.Role,
+		mrp.Role,
 	)
 }
