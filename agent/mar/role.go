@@ -20,8 +20,8 @@ const (
 	nameSeparator = "\x00"
 )
 
-// Role returns the role `mar`, for [agent.Main].
-func Role() agent.Role { return role{} }
+// Role is the role `mar`, for [agent.Main].
+var Role agent.Role = role{}
 
 type role struct{}
 

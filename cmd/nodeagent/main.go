@@ -5,6 +5,7 @@ package main
 import (
 	"github.com/emu-netlab/emu/agent"
 	"github.com/emu-netlab/emu/agent/linkstate"
+	"github.com/emu-netlab/emu/agent/mar"
 	"github.com/emu-netlab/emu/agent/mrp"
 )
 
@@ -12,5 +13,6 @@ func main() {
 	agent.Main(
 		linkstate.Role,
 		mrp.Role,
+		mar.Role,
 	)
 }
