@@ -2,9 +2,9 @@
 //
 // The structure is the WIDE Project's Radish tree, a path-compressed binary
 // trie. The paper's strategic search counts the routes under each first octet
-// to choose a way of searching. Here that idea is applied at every octet: where
-// routes are dense, an array of 256 slots leads straight to the answer, and
-// where they are few, the trie is searched. A small table is the trie alone.
+// to choose a way of searching. Here that idea is applied at every depth: where
+// routes are dense, an array leads straight to the answer, and where they are
+// few, the trie is searched. A small table is the trie alone.
 //
 // Host bits of a prefix and the zone of an address are ignored. As in package
 // netip, an IPv4-mapped IPv6 address is IPv6: call [netip.Addr.Unmap] to match
@@ -33,7 +33,7 @@ type Table[V any] struct {
 
 type family[V any] struct {
 	index
-	values []V // by node
+	values []V // by node; zero where there is no route, as at trie.None
 }
 
 func (t *Table[V]) family(addr netip.Addr) *family[V] {
@@ -41,13 +41,6 @@ func (t *Table[V]) family(addr netip.Addr) *family[V] {
 		return &t.v4
 	}
 	return &t.v6
-}
-
-func (f *family[V]) value(id trie.ID) (v V, ok bool) {
-	if id == trie.None {
-		return v, false
-	}
-	return f.values[id], true
 }
 
 func (f *family[V]) prefix(id trie.ID, is4 bool) netip.Prefix {
@@ -98,25 +91,28 @@ func (t *Table[V]) Get(p netip.Prefix) (v V, ok bool) {
 		return v, false
 	}
 	f := t.family(p.Addr())
-	id, _ := f.Find(split(p))
-	return f.value(id)
+	if id, _ := f.Find(split(p)); id != trie.None {
+		return f.values[id], true
+	}
+	return v, false
 }
 
 // Lookup returns the value of the longest route that contains addr.
 func (t *Table[V]) Lookup(addr netip.Addr) (v V, ok bool) {
-	if !addr.IsValid() {
+	f := t.family(addr)
+	if f.Len() == 0 || !addr.IsValid() {
 		return v, false
 	}
-	f := t.family(addr)
-	return f.value(f.lookup(trie.KeyOf(addr)))
+	id := f.lookup(trie.KeyOf(addr))
+	return f.values[id], id != trie.None
 }
 
 // LookupRoute is like Lookup, and also returns the route's prefix.
 func (t *Table[V]) LookupRoute(addr netip.Addr) (p netip.Prefix, v V, ok bool) {
-	if !addr.IsValid() {
+	f := t.family(addr)
+	if f.Len() == 0 || !addr.IsValid() {
 		return p, v, false
 	}
-	f := t.family(addr)
 	id := f.lookup(trie.KeyOf(addr))
 	if id == trie.None {
 		return p, v, false

@@ -131,13 +131,13 @@ func TestAgreesWithLinearScan(t *testing.T) {
 	}
 }
 
-// A large table is indexed more eagerly, and is too long for a linear scan.
+// A large table has another index, and is too long for a linear scan.
 func TestLargeTable(t *testing.T) {
 	r := seed.Rand(1)
 	var table Table[int]
 	want := scan{}
 	addr := func() netip.Addr {
-		return netip.AddrFrom4([4]byte{byte(r.IntN(40)), byte(r.Uint32()), byte(r.Uint32()), byte(r.Uint32())})
+		return netip.AddrFrom4([4]byte{byte(r.IntN(2)), byte(r.Uint32() >> r.IntN(32)), byte(r.Uint32()), byte(r.Uint32())})
 	}
 	check := func(a netip.Addr) {
 		best := 0
@@ -235,7 +235,7 @@ func TestChurnReusesMemory(t *testing.T) {
 			table.Insert(p, v)
 		}
 	}
-	if size() > before+1 {
+	if size() > before*11/10 {
 		t.Errorf("slots and nodes grew from %d to %d", before, size())
 	}
 }

@@ -34,8 +34,8 @@ func (k Key) Addr(is4 bool) netip.Addr {
 	return netip.AddrFrom16(b)
 }
 
-// Octet returns the eight bits that start at bit i, a multiple of 8.
-func (k Key) Octet(i uint8) uint8 { return uint8(k.from(i) >> 56) }
+// Digit returns the n bits that start at bit i and lie within one word.
+func (k Key) Digit(i, n uint8) int { return int(k.from(i) >> ((64 - n) & 63)) }
 
 // Bit returns bit i.
 func (k Key) Bit(i uint8) uint8 { return uint8(k.from(i) >> 63) }

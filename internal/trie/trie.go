@@ -31,7 +31,7 @@ func (n *Node) Contains(k Key) bool { return n.Key.Common(k) >= n.Bits }
 // Trie holds the prefixes of one address family. The zero value is empty.
 type Trie struct {
 	Nodes  []Node // by ID; read-only outside this package
-	free   ID     // head of the deleted nodes, chained through Parent
+	free   [4]ID  // by band: unused nodes, chained through Parent
 	routes int
 }
 
@@ -75,16 +75,33 @@ func (t *Trie) Insert(k Key, bits uint8) (id, cover ID, added bool) {
 
 // attach makes the glue node k/bits a child of parent.
 func (t *Trie) attach(parent ID, k Key, bits uint8) ID {
-	id := t.free
-	if id != None {
-		t.free = t.Nodes[id].Parent
-	} else {
-		id = ID(len(t.Nodes))
-		t.Nodes = append(t.Nodes, Node{})
+	free := &t.free[band(bits)]
+	if *free == None {
+		t.grow(bits)
 	}
+	id := *free
+	*free = t.Nodes[id].Parent
 	t.Nodes[id] = Node{Key: k.Masked(bits), Bits: bits}
 	t.link(parent, id)
 	return id
+}
+
+// band groups prefix lengths. Short prefixes are few and draw most lookups, so
+// their nodes get neighbouring numbers, and share cache lines and pages.
+func band(bits uint8) uint8 { return min(max(bits, 13)-13, 15) / 4 }
+
+// grow adds a run of unused nodes to a band.
+func (t *Trie) grow(bits uint8) {
+	first := len(t.Nodes)
+	t.Nodes = append(t.Nodes, make([]Node, min(1+first/256, 4096))...)
+	for id := len(t.Nodes) - 1; id >= first; id-- {
+		t.release(ID(id), bits)
+	}
+}
+
+func (t *Trie) release(id ID, bits uint8) {
+	t.Nodes[id] = Node{Parent: t.free[band(bits)]}
+	t.free[band(bits)] = id
 }
 
 func (t *Trie) link(parent, child ID) {
@@ -108,8 +125,7 @@ func (t *Trie) Delete(id ID) {
 			p := &t.Nodes[n.Parent]
 			p.Child[n.Key.Bit(p.Bits)] = None
 		}
-		t.Nodes[id] = Node{Parent: t.free}
-		t.free = id
+		t.release(id, n.Bits)
 		id = n.Parent
 	}
 }
