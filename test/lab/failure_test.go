@@ -1,0 +1,86 @@
+package lab_test
+
+import (
+	"context"
+	"errors"
+	"os"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"github.com/emu-netlab/emu/internal/lab"
+	"github.com/emu-netlab/emu/internal/lab/labtest"
+	"github.com/emu-netlab/emu/internal/roles"
+	"github.com/emu-netlab/emu/internal/testenv"
+	"github.com/emu-netlab/emu/topo"
+)
+
+func script(t *testing.T, body string) string {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), "agent")
+	if err := os.WriteFile(path, []byte("#!/bin/sh\n"+body+"\n"), 0o755); err != nil {
+		t.Fatal(err)
+	}
+	return path
+}
+
+func TestAgentThatExitsAtOnceIsNamed(t *testing.T) {
+	agent := script(t, `[ "$2" = r ] && { echo "out of cheese" >&2; exit 9; }; exec `+testenv.NodeAgent(t)+` "$@"`)
+	_, err := lab.Start(t.Context(), lab.Plan{Graph: labtest.Graph(t, chain), Agent: agent})
+	wantError(t, err, `node "r"`, "exit status 9", "out of cheese")
+}
+
+func TestAgentThatDiesUnaskedBreaksTheLab(t *testing.T) {
+	l := start(t, chain)
+	delivers(t, l, "a", "b", 1)
+	// The lab has its own process numbers, so this sees only the lab's agents.
+	_, _ = l.Exec(t.Context(), lab.Command{Node: "a", Args: []string{"sh", "-c",
+		`for p in /proc/[0-9]*; do [ "$(tr '\0' ' ' <$p/cmdline | cut -d' ' -f2,3)" = "node r" ] && kill -9 ${p#/proc/}; done`}})
+	select {
+	case <-l.Broken().Done():
+	case <-labtest.Context(t).Done():
+		t.Fatal("the lab did not break")
+	}
+	wantError(t, context.Cause(l.Broken()), `the agent of node "r" died with signal 9`)
+	if err := l.Settle(t.Context()); !errors.Is(err, lab.ErrBroken) {
+		t.Errorf("Settle gave %v, want ErrBroken", err)
+	}
+	if got := l.Snapshot().Flows["ab"].Received; got != 20 {
+		t.Errorf("the broken lab has kept %d of the 20 packets counted before", got)
+	}
+}
+
+func TestFailingStartCommandIsNamed(t *testing.T) {
+	g := labtest.Graph(t, chain)
+	g.Nodes[2].Exec = [][]string{{"true"}, {"sh", "-c", "echo no such device; exit 4"}}
+	_, err := lab.Start(t.Context(), lab.Plan{Graph: g, Agent: testenv.NodeAgent(t)})
+	wantError(t, err, `node "b"`, "exit status 4", "no such device")
+}
+
+func TestWaitThatIsGivenUpSaysSo(t *testing.T) {
+	l := start(t, chain)
+	l.Must(l.SetLink(t.Context(), lab.LinkChange{Link: 1, Shape: &topo.Shape{Delay: time.Hour}}))
+	l.Must(l.StartFlow(t.Context(), lab.Flow{Name: "f", From: "a", To: "b", Count: 1}))
+	labtest.Eventually(t, "the packet to enter the wire", func() bool { return l.Snapshot().Metrics["wire.frames"] == 1 })
+	ctx, cancel := context.WithTimeout(t.Context(), 100*time.Millisecond)
+	defer cancel()
+	if err := l.Settle(ctx); !errors.Is(err, context.DeadlineExceeded) {
+		t.Errorf("with a frame in the wire, Settle gave %v", err)
+	}
+}
+
+func TestWrongAgentBinaryIsExplained(t *testing.T) {
+	for name, c := range map[string]struct{ body, want string }{
+		"no agent":       {"echo usage: tool FILE >&2; exit 2", "calls agent.Main"},
+		"other protocol": {`read q; echo '{"version": "v9", "protocol": 99}'`, "protocol 99"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			_, err := roles.Open(t.Context(), script(t, c.body))
+			wantError(t, err, c.want)
+		})
+	}
+	t.Setenv("PATH", t.TempDir())
+	t.Setenv("EMU_NODEAGENT", "")
+	_, err := roles.Open(t.Context(), "")
+	wantError(t, err, "nodeagent is neither in", "make install")
+}
