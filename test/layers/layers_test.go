@@ -14,11 +14,13 @@ const module = "github.com/emu-netlab/emu/"
 // entry that is a prefix of its path, and may import only from its own layer
 // and those below.
 var layers = [][]string{
-	{"agent/radish", "traffic", "internal/"},
+	{"agent/radish", "traffic", "internal/trie", "internal/seed", "internal/suggest", "internal/mono", "internal/version",
+		"internal/textfile", "internal/offload", "internal/ipc", "internal/nsenter", "internal/spawn", "internal/rtnl", "internal/testenv"},
 	{"topo"},
 	{"internal/conf", "internal/ctl", "internal/draw", "internal/topoload", "internal/wire", "topo/topofile"},
-	{"agent", "internal/lab", "internal/roles", "internal/result", "internal/audit"},
-	{"internal/report"},
+	{"agent", "internal/lab", "internal/roles", "internal/result", "internal/audit", "internal/routebench"},
+	{"internal/metric", "internal/spec", "internal/report"},
+	{"internal/"},
 	{"experiments"},
 	{"cmd/", "test/"},
 }
@@ -66,7 +68,7 @@ func TestPackagesStayApart(t *testing.T) {
 		"internal/lab":    {module + "agent/"},
 		"internal/report": {module + "internal/lab", module + "agent/"},
 		"experiments":     {module + "agent/linkstate", module + "agent/atcast", module + "agent/mrp", module + "agent/mar"},
-		"agent/radish":    {"github.com/", "golang.org/"},
+		"agent/radish":    {"golang.org/", module + "agent", module + "topo"},
 		"topo":            {"golang.org/x/sys", "yaml"},
 	} {
 		if len(dependencies[pkg]) == 0 {

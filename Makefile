@@ -1,0 +1,54 @@
+PREFIX  ?= $(if $(filter 0,$(shell id -u)),/usr/local,$(HOME)/.local)
+VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null)
+LDFLAGS := -s -w -X github.com/emu-netlab/emu/internal/version.stamp=$(VERSION)
+BUILD   := go build -trimpath -ldflags '$(LDFLAGS)'
+BENCH   ?= Ratio
+FUZZTIME ?= 1m
+export CGO_ENABLED := 0
+
+.PHONY: build demo test race lint fuzz bench soak test-netem install dist clean
+
+build: ## bin/emu and bin/nodeagent
+	$(BUILD) -o bin/ ./cmd/...
+
+demo: build ## run a built-in experiment
+	bin/emu run link
+
+test: ## all tests
+	go test -count=1 ./...
+
+race: ## all tests under the race detector
+	CGO_ENABLED=1 go test -count=1 -race ./...
+
+lint: ## formatting, types and golangci-lint
+	@test -z "$$(gofmt -l .)" || { echo "not formatted:"; gofmt -l .; exit 1; }
+	go build ./...
+	go vet ./...
+	golangci-lint run
+
+fuzz: ## every fuzz target, for FUZZTIME each
+	scripts/fuzz.sh $(FUZZTIME)
+
+bench: ## the table in docs/performance.md; as root, on an idle machine
+	@scripts/bench.sh '$(BENCH)'
+
+soak: build ## ten minutes of churn for each role, watching memory
+	scripts/soak.sh
+
+test-netem: ## the netem shaper, on Debian's kernel under QEMU
+	scripts/netem-vm.sh
+
+install: build ## both binaries into PREFIX/bin
+	install -d '$(DESTDIR)$(PREFIX)/bin'
+	install bin/emu bin/nodeagent '$(DESTDIR)$(PREFIX)/bin'
+
+dist: dist-amd64 dist-arm64 ## a tarball for each architecture
+
+dist-%:
+	rm -rf dist/emu-$(VERSION)-linux-$*
+	GOOS=linux GOARCH=$* $(BUILD) -o dist/emu-$(VERSION)-linux-$*/ ./cmd/...
+	cp -r README.md docs dist/emu-$(VERSION)-linux-$*/
+	tar -C dist --owner=0 --group=0 -czf dist/emu-$(VERSION)-linux-$*.tar.gz emu-$(VERSION)-linux-$*
+
+clean:
+	rm -rf bin dist
