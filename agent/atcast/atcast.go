@@ -35,10 +35,12 @@ import (
 )
 
 // Role is the `atcast` role.
-type Role struct{}
+var Role agent.Role = role{}
+
+type role struct{}
 
 // Info implements [agent.Role].
-func (Role) Info() agent.Info {
+func (role) Info() agent.Info {
 	return agent.Info{
 		Name:     "atcast",
 		Help:     "Small-group multicast over an overlay of TCP connections.",
@@ -49,7 +51,7 @@ func (Role) Info() agent.Info {
 }
 
 // Start implements [agent.Role].
-func (Role) Start(env agent.Env) (agent.Instance, error) {
+func (role) Start(env agent.Env) (agent.Instance, error) {
 	var config nodeConfig
 	if err := json.Unmarshal(env.Config(), &config); err != nil {
 		return nil, fmt.Errorf("reading the node's configuration: %w", err)

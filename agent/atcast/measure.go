@@ -22,7 +22,7 @@ type nodeReport struct {
 }
 
 // Measure implements [agent.Measurer].
-func (Role) Measure(m *agent.Measurement) error {
+func (role) Measure(m *agent.Measurement) error {
 	var o overlay
 	if err := json.Unmarshal(m.Shared(), &o); err != nil {
 		return fmt.Errorf("reading the overlay: %w", err)

@@ -96,7 +96,7 @@ type planner struct {
 }
 
 // Plan implements [agent.Role].
-func (Role) Plan(base *agent.Planner) {
+func (role) Plan(base *agent.Planner) {
 	p := &planner{Planner: base, underlay: newUnderlay(base.Graph()), router: map[string]int{}}
 	p.History, p.Timeout = 4096, time.Duration(msg.DefaultTimeout)
 	if !p.Decode(&p.settings) {

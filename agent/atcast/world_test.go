@@ -91,7 +91,7 @@ func (l layout) config(seed uint64) agenttest.Config {
 	connect(l.routers-1, len(g.Nodes)-1, 0)
 	settings := fmt.Sprintf("routers: routers\noverlay: [%s]\ngroups: {g: {rp: r0, members: 'm*', secrets: {m1: sesame}}}\n%s",
 		strings.Join(pairs, ", "), l.extra)
-	return agenttest.Config{Graph: g, Seed: seed, Roles: []agenttest.Role{{Role: atcast.Role{}, Settings: settings}}}
+	return agenttest.Config{Graph: g, Seed: seed, Roles: []agenttest.Role{{Role: atcast.Role, Settings: settings}}}
 }
 
 // world is a running layout.
