@@ -1,10 +1,12 @@
 package runner
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"maps"
 	"reflect"
+	"regexp"
 	"slices"
 
 	"github.com/emu-netlab/emu/internal/conf"
@@ -61,8 +63,12 @@ func Schema(roles []ctl.RoleInfo) ([]byte, error) {
 		"steps": object{"items": object{"propertyNames": keysOf(stepSchemas)}},
 	}}
 	data, err := json.MarshalIndent(root, "", " ")
+	data = wordList.ReplaceAllFunc(data, func(list []byte) []byte { return bytes.Join(bytes.Fields(list), nil) })
 	return append(data, '\n'), errors.Join(append(errs, err)...)
 }
+
+// wordList matches an array of plain strings, which reads best on one line.
+var wordList = regexp.MustCompile(`\[\n(\s*"[\w-]+",?\n)+\s*\]`)
 
 func keysOf(schemas object) object { return object{"enum": slices.Sorted(maps.Keys(schemas))} }
 

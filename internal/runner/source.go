@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/emu-netlab/emu/internal/conf"
@@ -31,6 +32,9 @@ type Builtin struct {
 func Builtins(files fs.FS) []Builtin {
 	examples, _ := fs.Glob(files, "examples/*.yaml")
 	papers, _ := fs.Glob(files, "papers/*/*.yaml")
+	slices.SortFunc(examples, func(a, b string) int {
+		return strings.Compare(strings.TrimSuffix(a, ".yaml"), strings.TrimSuffix(b, ".yaml"))
+	})
 	var list []Builtin
 	for _, path := range append(examples, papers...) {
 		data, _ := fs.ReadFile(files, path)
