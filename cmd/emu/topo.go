@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -12,7 +13,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/emu-netlab/emu/experiments"
 	"github.com/emu-netlab/emu/internal/draw"
+	"github.com/emu-netlab/emu/internal/runner"
 	"github.com/emu-netlab/emu/internal/topoload"
 	"github.com/emu-netlab/emu/topo"
 )
@@ -32,6 +35,7 @@ func topoCommand() *cobra.Command {
 
 SOURCE is a file or a generator. A file's format is recognised by its content:
 emu's YAML, GraphML, GML, node-link JSON, DOT, an edge list or a containerlab lab.
+An experiment file stands for the topology of its first run.
 The generators, with their defaults in brackets, are:
 
   ` + strings.Join(topoload.GeneratorUsages(), "\n  "),
@@ -55,7 +59,7 @@ func (f *topoFlags) withGraph(cmd *cobra.Command, run func(*topo.Graph) ([]byte,
 		if sameFile(args[0], f.out) {
 			return fmt.Errorf("--out %s would overwrite the source; choose another file", f.out)
 		}
-		g, warnings, err := topoload.Load(args[0], topoload.Options{Seed: f.seed})
+		g, warnings, err := f.load(cmd, args[0])
 		if err != nil {
 			return err
 		}
@@ -71,6 +75,23 @@ func (f *topoFlags) withGraph(cmd *cobra.Command, run func(*topo.Graph) ([]byte,
 		return err
 	}
 	return cmd
+}
+
+// load takes an experiment file for the topology of its first run.
+func (f *topoFlags) load(cmd *cobra.Command, source string) (*topo.Graph, []string, error) {
+	g, warnings, err := topoload.Load(source, topoload.Options{Seed: f.seed})
+	if !errors.Is(err, topoload.ErrExperiment) {
+		return g, warnings, err
+	}
+	var opts runner.Options
+	if cmd.Flags().Changed("seed") {
+		opts.Seed = &f.seed
+	}
+	network, err := runner.PlanNetwork(cmd.Context(), source, experiments.Builtin(), opts)
+	if err != nil {
+		return nil, nil, err
+	}
+	return network.Plan.Graph, network.Warnings, nil
 }
 
 func sameFile(a, b string) bool {
@@ -162,6 +183,10 @@ func printTopoLists(w io.Writer, g *topo.Graph) {
 	}
 }
 
+func (f *topoFlags) addOut(cmd *cobra.Command) {
+	cmd.Flags().StringVarP(&f.out, "out", "o", "", "file to write (default: standard output)")
+}
+
 func topoConvertCommand(flags *topoFlags) *cobra.Command {
 	var to string
 	cmd := &cobra.Command{
@@ -170,7 +195,7 @@ func topoConvertCommand(flags *topoFlags) *cobra.Command {
 		Example: "  emu topo convert Geant2012.graphml -o geant.yaml\n  emu topo convert fattree,k=4 --to dot",
 	}
 	formats := strings.Join(topoload.Formats(), ", ")
-	cmd.Flags().StringVarP(&flags.out, "out", "o", "", "file to write (default: standard output)")
+	flags.addOut(cmd)
 	cmd.Flags().StringVar(&to, "to", "", "format: "+formats+" (default: by the extension of --out, else yaml)")
 	return flags.withGraph(cmd, func(g *topo.Graph) ([]byte, error) {
 		format := cmp.Or(strings.ToLower(to), topoload.FormatOf(flags.out))
@@ -191,7 +216,7 @@ func topoDrawCommand(flags *topoFlags) *cobra.Command {
 		Long:    "Draw a topology as SVG, by its coordinates if it has any.",
 		Example: "  emu topo draw Geant2012.graphml -o geant.svg",
 	}
-	cmd.Flags().StringVarP(&flags.out, "out", "o", "", "file to write (default: standard output)")
+	flags.addOut(cmd)
 	cmd.Flags().StringVar(&title, "title", "", "text above the picture")
 	return flags.withGraph(cmd, func(g *topo.Graph) ([]byte, error) {
 		if ext := filepath.Ext(flags.out); ext != "" && !strings.EqualFold(ext, ".svg") {
