@@ -26,11 +26,15 @@ func printResult(w io.Writer, r *result.Result) {
 	} else {
 		printSweep(w, r)
 	}
-	passed := 0
+	passed, warned := 0, 0
 	for _, run := range r.Runs {
 		if run.Status == result.Passed {
 			passed++
 		}
+		warned += min(len(run.Warnings), 1)
+	}
+	if r.Planned > 1 && warned > 0 {
+		fmt.Fprintf(w, "%d of the runs have warnings\n", warned)
 	}
 	verdict := fmt.Sprintf("%s: %s", r.Name, r.Status)
 	if r.Planned > 1 {

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"regexp"
 	"strings"
 	"sync"
 	"time"
@@ -144,9 +145,12 @@ func (p *progress) endRun(run result.Run) {
 		p.println(fmt.Sprintf("[%d/%d%s] %s: %s in %.1fs", p.done, p.total, p.remaining(), p.label, run.Status, run.Seconds))
 	}
 	for _, warning := range run.Warnings {
-		if !p.warned[warning] {
-			p.warned[warning] = true
+		// A sweep gives the same warning many times, with other figures.
+		if kind := figures.ReplaceAllString(warning, ""); !p.warned[kind] || p.total == 1 {
+			p.warned[kind] = true
 			p.println("warning: " + warning)
 		}
 	}
 }
+
+var figures = regexp.MustCompile(`[0-9.]+`)

@@ -129,6 +129,16 @@ func TestParametersStayTextForTheShell(t *testing.T) {
 	}
 }
 
+func TestCommandInAParameterIsProtectedToo(t *testing.T) {
+	_, all, err := points(head+"params: {step: {run: '${cmd}'}, cmd: 'echo ${v}', v: 'a; b'}\nsteps: [exec: '${step}']", nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if got := all[0].Steps[0].At("exec", "run").Text; got != `echo "${EMU_PARAM_v}"` {
+		t.Error(got)
+	}
+}
+
 // FuzzFile also checks that the stored text of a file means the same as the file.
 func FuzzFile(f *testing.F) {
 	f.Add(head + "params: {a: [1, 'x y'], b: '$${a}'}\nsweep: {c: {from: 1, to: 2}}\nsteps:\n- exec: {run: 'echo \"${b}\" ${c}', node: '${a}'}\n")

@@ -73,7 +73,7 @@ func (s *scope) expand(v *conf.Value) *conf.Value {
 			s.faults.Faultf(f.Pos, "the key %s becomes %q, which is given already", f.Key, key)
 		}
 		value := f.Value
-		if key == "exec" && value.Kind == conf.Map {
+		if key == "exec" {
 			value = s.protectCommand(value)
 		}
 		out.Fields = append(out.Fields, conf.Field{Key: key, Pos: f.Pos, Value: s.expand(value)})

@@ -17,12 +17,9 @@ var plainWord = regexp.MustCompile(`^[\w.,:/@%+=-]+$`)
 // value stays text. A value that the shell would interpret is read from the
 // environment, where even a wrong guess at the quoting cannot make it run.
 func (s *scope) protectCommand(exec *conf.Value) *conf.Value {
-	run := exec.Get("run")
-	if run == nil || run.Kind != conf.Scalar {
+	run := s.follow(s.follow(exec).Get("run").At())
+	if _, whole := wholeReference(run.Text); whole || run.Kind != conf.Scalar {
 		return exec
-	}
-	if _, whole := wholeReference(run.Text); whole {
-		return exec // the parameter is the command
 	}
 	protected := *run
 	protected.Text = ""
@@ -32,7 +29,19 @@ func (s *scope) protectCommand(exec *conf.Value) *conf.Value {
 		done = m[1]
 	}
 	protected.Text += run.Text[done:]
-	return exec.With("run", &protected)
+	return s.follow(exec).With("run", &protected)
+}
+
+// follow returns the parameter, as written, that v as a whole stands for.
+func (s *scope) follow(v *conf.Value) *conf.Value {
+	for range len(s.params) {
+		name, _ := wholeReference(v.Text)
+		if s.params[name] == nil {
+			break
+		}
+		v = s.params[name]
+	}
+	return v
 }
 
 // shellWord returns what is to stand for a reference that follows before. The
