@@ -16,6 +16,7 @@ const (
 
 func metrics() []agent.Metric {
 	return []agent.Metric{
+		{Name: "atcast.routers", Help: "Overlay routers that are running."},
 		{Name: "atcast.state_routers", Help: "Overlay routers that hold a group's entry, the RP included."},
 		{Name: "atcast.members", Help: "Memberships that the RPs know."},
 		{Name: "atcast.joins_refused", Help: "Joins that were answered with a refusal."},
@@ -70,6 +71,7 @@ func newCounters(env agent.Env) counters {
 }
 
 func (r *router) declareGauges() {
+	r.env.Gauge("atcast.routers", func() float64 { return 1 })
 	r.env.Gauge("atcast.state_routers", func() float64 {
 		if slices.ContainsFunc(r.entries, func(e *entry) bool { return e != nil }) {
 			return 1

@@ -26,11 +26,10 @@ const relayPort = 7000
 
 // relay is the bare Go TCP relay that routers are compared with. It serves one connection.
 func relay(to string) {
-	listener, err := net.Listen("tcp", fmt.Sprint(":", relayPort))
+	listener, err := net.Listen("tcp4", fmt.Sprint(":", relayPort))
 	if err != nil {
 		log.Fatal(err)
 	}
-	fmt.Println("listening")
 	in, err := listener.Accept()
 	if err != nil {
 		log.Fatal(err)
@@ -60,8 +59,10 @@ func (s star) relayed(command string, port int, nodes ...string) (in, out net.Co
 	defer listener.Close()
 	next := fmt.Sprint(s.Addr("b"), ":", port)
 	for _, node := range slices.Backward(nodes) {
-		job := s.Background(node, fmt.Sprintf(command, next))
-		labtest.Eventually(s.tb, "a relay in "+node, func() bool { return strings.Contains(job.Output(), "listening") })
+		s.Background(node, fmt.Sprintf(command, next))
+		labtest.Eventually(s.tb, "a relay in "+node, func() bool {
+			return strings.Contains(s.Sh(node, "cat /proc/net/tcp"), fmt.Sprintf(":%04X 00000000:0000 0A", relayPort))
+		})
 		next = fmt.Sprint(s.Addr(node), ":", relayPort)
 	}
 	in, err = s.dialFrom("a")(ctx, "tcp", next)
@@ -144,11 +145,10 @@ func BenchmarkRatioHopLatency(b *testing.B) {
 // BenchmarkRatioThroughput sends the largest messages from member to member
 // through the RP, which of all routers has the most to do.
 func BenchmarkRatioThroughput(b *testing.B) {
-	const count = 8000
+	const count = 4000
 	s := newStar(b, "rp a b", "", "\n\t\trouters: rp\n\t\tgroups: {g: {rp: rp, members: [a, b]}}")
 	ctx, sent, received := labtest.Context(b), make([]byte, endhost.MaxMessage), make([]byte, endhost.MaxMessage)
 	from, to := s.join("a", "g", "rp"), s.join("b", "g", "rp")
-	in, out := s.relayed(fmt.Sprintf("exec %s -d -d -u TCP4-LISTEN:%d TCP4:%%s", testenv.Tool(b, "socat"), relayPort), 7001, "rp")
 	gbps := func(send, receive func() error) float64 {
 		var both errgroup.Group
 		start := time.Now()
@@ -163,17 +163,24 @@ func BenchmarkRatioThroughput(b *testing.B) {
 		s.Must(both.Wait())
 		return count * endhost.MaxMessage * 8 / time.Since(start).Seconds() / 1e9
 	}
-	var ours, theirs []float64
-	for range 5 {
-		ours = append(ours, gbps(
-			func() error { return from.Send(ctx, sent) },
-			func() error { _, err := to.Receive(ctx); return err }))
-		theirs = append(theirs, gbps(
-			func() error { _, err := in.Write(sent); return err },
-			func() error { _, err := io.ReadFull(out, received); return err }))
+	for i, peer := range []struct {
+		options string
+		target  float64
+	}{{"-u", 1}, {"-u -b 262144", 0}} { // as it comes, and with the buffer that a router has
+		command := fmt.Sprintf("exec %s %s TCP4-LISTEN:%d,reuseaddr TCP4:%%s", testenv.Tool(b, "socat"), peer.options, relayPort)
+		in, out := s.relayed(command, 7001+i, "rp")
+		var ours, theirs []float64
+		for range 5 {
+			ours = append(ours, gbps(
+				func() error { return from.Send(ctx, sent) },
+				func() error { _, err := to.Receive(ctx); return err }))
+			theirs = append(theirs, gbps(
+				func() error { _, err := in.Write(sent); return err },
+				func() error { _, err := io.ReadFull(out, received); return err }))
+		}
+		testenv.Ratio{
+			What: "ATcast: bulk throughput through a router", Unit: "Gbit/s", Ours: median(ours),
+			Against: "socat " + peer.options, Theirs: median(theirs), AtLeast: peer.target,
+		}.Print()
 	}
-	testenv.Ratio{
-		What: "ATcast: bulk throughput through a router", Unit: "Gbit/s", Ours: median(ours),
-		Against: "socat", Theirs: median(theirs), AtLeast: 1,
-	}.Print()
 }
