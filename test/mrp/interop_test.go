@@ -24,7 +24,8 @@ links: [{ends: [frr, low]}, {ends: [frr, high]}, {ends: [low, behind]}, {ends: [
 	// All three then reach this prefix through another router, and give it a real label.
 	prefix := l.Addr("behind").String() + "/32"
 	l.Sh("frr", fmt.Sprintf("%s route replace %s via %s", testenv.Tool(t, "ip"), prefix, g.Links[0].Ends[1].Addr.Addr()))
-	l.Background("frr", fmt.Sprintf(`install -d -o frr -g frr /run/frr && cd /run/frr && cat > ldpd.conf <<EOF
+	// The mount keeps FRR from leaving folders in the host's /var/tmp.
+	l.Background("frr", fmt.Sprintf(`mount -t tmpfs frr /var/tmp && install -d -o frr -g frr /run/frr && cd /run/frr && cat > ldpd.conf <<EOF
 mpls ldp
  router-id %[1]s
  discovery hello interval 1
