@@ -10,6 +10,8 @@ import (
 	"testing"
 	"time"
 
+	"pgregory.net/rapid"
+
 	"github.com/emu-netlab/emu/internal/conf"
 	"github.com/emu-netlab/emu/internal/conf/yamlconf"
 	"github.com/emu-netlab/emu/topo"
@@ -210,4 +212,21 @@ func TestContainerlabRefusesByName(t *testing.T) {
 			t.Errorf("with %s: got %v, want %q", c[1], err, c[2])
 		}
 	}
+}
+
+func TestAnyTextSurvivesYAML(t *testing.T) {
+	text := rapid.OneOf(rapid.String(), rapid.StringMatching(`[-:#~!&*|>%@'"\\ ?,{}\[\]<=.0ae]{0,5}`))
+	rapid.Check(t, func(t *rapid.T) {
+		a, b, arg := text.Draw(t, "a"), text.Draw(t, "b"), text.Draw(t, "arg")
+		g := &topo.Graph{
+			Nodes: []topo.Node{{Name: "x"}, {Name: a}, {Name: b, Container: &topo.Container{Cmd: []string{arg}, Env: map[string]string{arg: arg}}}},
+			Links: []topo.Link{{Name: arg, Ends: [2]topo.End{{Node: 1, Iface: "e"}, {Node: 2}}}},
+		}
+		if g.Assign() != nil {
+			return
+		}
+		if data, warnings, err := Encode(g, "yaml"); err != nil || warnings != nil {
+			t.Fatalf("%v %v\n%s", err, warnings, data)
+		}
+	})
 }
