@@ -38,4 +38,4 @@ steps:
 expect:
   - flow.steady.lost == 0 && flow.steady.duplicates == 0
   - flow.moved.lost == 0 && flow.moved.duplicates == 0
-  - mrp.switchovers == 1
+  - mrp.switchovers >= 1

@@ -43,6 +43,7 @@ steps:
         teachers() { show binding | awk '$1 == "ipv4" && $5 != "-" { print $3 }' | sort -u | wc -l; }
         until [ "$(teachers)" = 2 ]; do sleep 0.1; done
         echo "{\"operational\": $(show neighbor | grep -c OPERATIONAL), \"peers_with_labels\": $(teachers)}"
+  - snapshot: up
 expect:
   - exec.frr.operational == 2 && exec.frr.peers_with_labels == 2
-  - mrp.ldp.sessions == 2 && mrp.ldp.faults == 0
+  - up.mrp.ldp.sessions == 2 && mrp.ldp.faults == 0

@@ -2,8 +2,8 @@ version: 1
 name: mrp-planes
 description: >-
   Five planes at once, one for each algorithm. Five ways lead from the ingress to the egress, and each suits one
-  plane, so the frames counted on each way show where its flow went.
-params: {packets: 1000}
+  plane. The flows have different rates, so the frames counted on each way show which flow took it.
+params: {duration: 3s}
 topology:
   nodes:
     {in: {}, out: {}, quick: {}, wide: {}, core: {}, pinned: {}, source: {kind: host}, receiver: {kind: host}}
@@ -24,21 +24,21 @@ roles:
   linkstate: {nodes: routers}
   mrp:
     planes:
-      - {id: 1, routing: hops}
-      - {id: 2, routing: delay, match: {port: 5004}}
-      - {id: 3, routing: bandwidth, match: {dscp: 8}}
-      - {id: 4, routing: shared, core: core, match: {group: 232.4.0.0/16}}
-      - {id: 5, routing: explicit, tree: [[in, pinned], [pinned, out]], match: {port: 7000-7099}}
+      - {id: 1, name: hops, routing: hops}
+      - {id: 2, name: delay, routing: delay, match: {port: 5004}}
+      - {id: 3, name: bandwidth, routing: bandwidth, match: {dscp: 8}}
+      - {id: 4, name: shared, routing: shared, core: core, match: {group: 232.4.0.0/16}}
+      - {id: 5, name: explicit, routing: explicit, tree: [[in, pinned], [pinned, out]], match: {port: 7000-7099}}
 steps:
   - join: {nodes: receiver, group: 232.1.1.1, source: source}
   - join: {nodes: receiver, group: 232.4.1.1, source: source}
   - wait: settled
   - reset: counters
-  - send: {name: hops, from: source, to: 232.1.1.1, count: "${packets}", background: true}
-  - send: {name: delay, from: source, to: 232.1.1.1, port: 5004, count: "${packets}", background: true}
-  - send: {name: bandwidth, from: source, to: 232.1.1.1, dscp: 8, count: "${packets}", background: true}
-  - send: {name: shared, from: source, to: 232.4.1.1, count: "${packets}", background: true}
-  - send: {name: explicit, from: source, to: 232.1.1.1, port: 7001, count: "${packets}", background: true}
+  - send: {name: hops, from: source, to: 232.1.1.1, duration: "${duration}", pps: 400, background: true}
+  - send: {name: delay, from: source, to: 232.1.1.1, port: 5004, duration: "${duration}", pps: 600, background: true}
+  - send: {name: bandwidth, from: source, to: 232.1.1.1, dscp: 8, duration: "${duration}", pps: 800, background: true}
+  - send: {name: shared, from: source, to: 232.4.1.1, duration: "${duration}", pps: 1000, background: true}
+  - send: {name: explicit, from: source, to: 232.1.1.1, port: 7001, duration: "${duration}", pps: 1200, background: true}
   - wait: background
   - snapshot: joined
   - leave: {nodes: receiver, group: 232.1.1.1}
@@ -47,9 +47,20 @@ steps:
 metrics:
   lost: sum(metric("flow.*.lost"))
   duplicates: sum(metric("flow.*.duplicates"))
-  ways_used: count(metric("joined.link.*.packets"), {# >= ${packets} && # < 2 * ${packets}})
-  classes_sorted: count(metric("mrp.plane.*.packets"), {# == ${packets}})
+  # Frames on a way beyond its own flow's are LDP's and the routing protocol's.
+  ways_taken: >-
+    (joined.link.hops.packets >= flow.hops.sent && joined.link.hops.packets < 1.15 * flow.hops.sent ? 1 : 0) +
+    (joined.link.delay.packets >= flow.delay.sent && joined.link.delay.packets < 1.15 * flow.delay.sent ? 1 : 0) +
+    (joined.link.bandwidth.packets >= flow.bandwidth.sent && joined.link.bandwidth.packets < 1.15 * flow.bandwidth.sent ? 1 : 0) +
+    (joined.link.shared.packets >= flow.shared.sent && joined.link.shared.packets < 1.15 * flow.shared.sent ? 1 : 0) +
+    (joined.link.explicit.packets >= flow.explicit.sent && joined.link.explicit.packets < 1.15 * flow.explicit.sent ? 1 : 0)
+  misclassified: >-
+    abs(mrp.plane.hops.packets - flow.hops.sent) +
+    abs(mrp.plane.delay.packets - flow.delay.sent) +
+    abs(mrp.plane.bandwidth.packets - flow.bandwidth.sent) +
+    abs(mrp.plane.shared.packets - flow.shared.sent) +
+    abs(mrp.plane.explicit.packets - flow.explicit.sent)
 expect:
   - lost == 0 && duplicates == 0
-  - ways_used == 5 && classes_sorted == 5
+  - ways_taken == 5 && misclassified == 0
   - mrp.labels == 0
