@@ -168,7 +168,7 @@ func (f *File) readHeader(defaultName string, d *conf.Decoder) {
 			values = values.With(key, s.expand(v))
 		}
 	}
-	if v, ok := fixed("description"); v != nil {
+	if v, ok := fixed("description"); v.At().Kind != conf.Null {
 		// A description is prose, and may mention a reference that has no one value.
 		if s.faults = new(conf.Decoder); ok {
 			v = s.expand(v)

@@ -3,7 +3,6 @@ package yamlconf
 
 import (
 	"errors"
-	"fmt"
 	"strings"
 
 	"github.com/goccy/go-yaml"
@@ -15,19 +14,12 @@ import (
 	"github.com/emu-netlab/emu/internal/conf"
 )
 
-// The limits on a document.
-const (
-	MaxSize    = 16 << 20  // bytes
-	maxDepth   = 64        // lists and mappings within each other
-	maxAliased = 1_000_000 // values that aliases add
-)
-
 // Parse reads one YAML document. An empty one gives a null value. The error
 // holds conf.Faults. If the only faults are repeated keys, the value comes with
 // the error, so that the caller can go on to find the file's other faults.
 func Parse(file, text string) (*conf.Value, error) {
-	if len(text) > MaxSize {
-		return nil, conf.Fault{Pos: conf.Pos{File: file}, Msg: fmt.Sprintf("the file is larger than the limit of %d MiB", MaxSize>>20)}
+	if err := checkText(file, text); err != nil {
+		return nil, err
 	}
 	r := reader{file: file, anchors: map[string]tree{}}
 	body, err := r.document(text)
@@ -75,8 +67,8 @@ func (r *reader) document(text string) (body ast.Node, err error) {
 		}
 	}()
 	tokens := lexer.Tokenize(text)
-	if t := tooDeep(tokens); t != nil {
-		return nil, depthFault(r.pos(t))
+	if t, excess := checkTokens(tokens); t != nil {
+		return nil, conf.Fault{Pos: r.pos(t), Msg: excess}
 	}
 	parsed, err := parser.Parse(tokens, 0, parser.AllowDuplicateMapKey())
 	if err != nil {
@@ -94,40 +86,6 @@ func (r *reader) document(text string) (body ast.Node, err error) {
 	return body, nil
 }
 
-func depthFault(pos conf.Pos) conf.Fault {
-	return conf.Fault{Pos: pos, Msg: fmt.Sprintf("values are nested deeper than the limit of %d levels", maxDepth)}
-}
-
-// tooDeep returns the token at which nesting passes the limit. It runs before
-// the parser, whose time and memory grow with the square of the depth.
-func tooDeep(tokens token.Tokens) *token.Token {
-	var columns []int // of the open block collections
-	brackets := 0
-	for _, t := range tokens {
-		switch t.Type {
-		case token.SequenceStartType, token.MappingStartType:
-			brackets++
-		case token.SequenceEndType, token.MappingEndType:
-			brackets = max(brackets-1, 0)
-		case token.SequenceEntryType, token.MappingKeyType, token.MappingValueType:
-			column := t.Position.Column
-			if t.Type == token.MappingValueType && t.Prev != nil {
-				column = t.Prev.Position.Column
-			}
-			if brackets == 0 {
-				for len(columns) > 0 && columns[len(columns)-1] >= column {
-					columns = columns[:len(columns)-1]
-				}
-				columns = append(columns, column)
-			}
-		}
-		if brackets+len(columns) > maxDepth {
-			return t
-		}
-	}
-	return nil
-}
-
 func (r *reader) syntaxFault(err error, text string) conf.Fault {
 	var located yaml.Error
 	if !errors.As(err, &located) {
@@ -140,6 +98,8 @@ func (r *reader) syntaxFault(err error, text string) conf.Fault {
 		switch {
 		case strings.HasPrefix(strings.TrimLeft(line, " "), "\t"):
 			fault.Msg += "; indent with spaces, not tabs"
+		case strings.Contains(line, "\u00a0"):
+			fault.Msg += "; the line holds a no-break space, which YAML does not take for a space"
 		case found && strings.ContainsAny(before, "[{"):
 			fault.Msg += `; inside [ ] or { }, put quotes around a reference: "${name}"`
 		}
@@ -209,7 +169,7 @@ func (r *reader) alias(name string, pos conf.Pos) tree {
 	case r.aliased > maxAliased:
 		return leaf(conf.Value{Pos: pos}) // reported already
 	case target.depth > maxDepth:
-		return r.giveUp(pos, "%s", depthFault(pos).Msg)
+		return r.giveUp(pos, "%s", tooDeep)
 	}
 	// Long text counts as many values, since every copy may be expanded.
 	if r.aliased += target.size + len(target.Text)/64; r.aliased > maxAliased {

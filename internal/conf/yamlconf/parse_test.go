@@ -72,20 +72,24 @@ func TestRefusals(t *testing.T) {
 		stairs += strings.Repeat(" ", i) + "a:\n"
 	}
 	for text, want := range map[string]string{
-		"a: 1\nb: 2\na: 3\n":           `f:3:1: the key "a" is given twice; the first is on line 1`,
-		"a: *nowhere\n":                "f:1:4: no anchor &nowhere",
-		"a: &a [*a]\n":                 "no anchor &a",
-		"a: 1\n---\nb: 2\n":            "a second YAML document",
-		"a: {b: ${x}}\n":               "put quotes around a reference",
-		"a:\n\tb: 1\n":                 "indent with spaces",
-		"a: !x > 1\n":                  "f:1:",
-		"a: {<<: 3}\n":                 "merges mappings only",
-		bomb:                           "aliases expand to more than the limit",
-		chain:                          "nested deeper than the limit",
-		stairs:                         "nested deeper than the limit",
-		strings.Repeat("[", 50_000):    "nested deeper than the limit",
-		strings.Repeat("- ", 50_000):   "nested deeper than the limit",
-		strings.Repeat("#", MaxSize+1): "larger than the limit of 16 MiB",
+		"a: 1\nb: 2\na: 3\n":                `f:3:1: the key "a" is given twice; the first is on line 1`,
+		"a: *nowhere\n":                     "f:1:4: no anchor &nowhere",
+		"a: &a [*a]\n":                      "no anchor &a",
+		"a: 1\n---\nb: 2\n":                 "a second YAML document",
+		"a: {b: ${x}}\n":                    "put quotes around a reference",
+		"a:\n\tb: 1\n":                      "indent with spaces",
+		"a: !x > 1\n":                       "f:1:",
+		"a: {<<: 3}\n":                      "merges mappings only",
+		"a:\u00a01\nb: 2\n":                 "no-break space",
+		strings.Repeat("[", 100):            "f:1:65: values are nested deeper",
+		strings.Repeat("a: 1\n", maxKeys+1): "limit of 25000 keys",
+		strings.Repeat("1,", maxMarks+1):    "limit of 1000000 marks",
+		bomb:                                "aliases expand to more than the limit",
+		chain:                               "nested deeper than the limit",
+		stairs:                              "nested deeper than the limit",
+		strings.Repeat("[", 50_000):         "nested deeper than the limit",
+		strings.Repeat("- ", 50_000):        "nested deeper than the limit",
+		strings.Repeat("#", MaxSize+1):      "larger than the limit of 16 MiB",
 	} {
 		if _, err := Parse("f", text); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.40q: got %v, want %q", text, err, want)
