@@ -85,7 +85,7 @@ weight: {hosts: 0x10}
 func TestAllFaultsAreReportedInOrder(t *testing.T) {
 	rows := [][2]string{
 		{"period: 5", "f:1:9: period: 5 needs a unit: write 5ms or 5s"},
-		{"nmae: x", `f:2:1: unknown key "nmae"; did you mean "name"?`},
+		{"naem: x", `f:2:1: unknown key "naem"; did you mean "name"?`},
 		{"method: hybird", `f:3:9: method: unknown value "hybird"; did you mean "hybrid"?`},
 		{"count: 0", "f:4:8: count: 0 is too small: the least is 1"},
 		{"odds: .nan", "f:5:7: odds: want a number"},

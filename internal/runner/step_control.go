@@ -163,7 +163,7 @@ func (s *loopStep) plan(p *planner, v *conf.Value) action {
 		steps := body
 		for round := range s.Times {
 			if varies && round > 0 {
-				again := outer.withSeed(seed.Derive(outer.Decoder.Seed, "round", strconv.Itoa(round)))
+				again := outer.withSeed(seed.Derive(outer.Seed, "round", strconv.Itoa(round)))
 				if steps = again.planSteps(s.Steps); again.Err() != nil || again.err != nil {
 					return errors.Join(again.Err(), again.err)
 				}
