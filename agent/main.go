@@ -35,14 +35,24 @@ func run(roles []Role, args []string) error {
 	case ctl.ModePlan:
 		return servePlans(roles, os.Stdin, os.Stdout)
 	case ctl.ModeSpawn:
-		socket, err := ipc.Inherited(controlFD)
-		if err != nil {
-			return err
-		}
-		return spawn.Serve(socket)
+		return serveSpawns(args[1:])
 	case "version", "--version":
 		fmt.Println(version.String())
 		return nil
 	}
 	return errors.New("this is the agent that emu starts in each node; run `emu help` instead")
+}
+
+// serveSpawns is given the path of its socket if it is a container's first process.
+func serveSpawns(args []string) (err error) {
+	var socket *os.File
+	if len(args) > 0 {
+		socket, err = spawn.Dial(args[0])
+	} else {
+		socket, err = ipc.Inherited(controlFD)
+	}
+	if err != nil {
+		return err
+	}
+	return spawn.Serve(socket)
 }

@@ -60,7 +60,7 @@ Exit status: 0 passed, 1 an expectation or a step failed, 2 bad input or usage,
 		return fmt.Errorf("%w\nRun '%s --help' for usage", err, cmd.CommandPath())
 	})
 	root.AddCommand(experimentCommands()...)
-	root.AddCommand(doctorCommand())
+	root.AddCommand(doctorCommand(), cleanCommand())
 	root.AddCommand(atcastCommand())
 	root.AddCommand(topoCommand())
 	root.AddCommand(versionCommand())

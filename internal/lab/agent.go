@@ -38,10 +38,14 @@ type agentProcess struct {
 
 func (n *node) logPath() string { return statePath("log", strconv.Itoa(n.index)) }
 
+func (n *node) openLog() (*os.File, error) {
+	return os.OpenFile(n.logPath(), os.O_RDWR|os.O_CREATE|os.O_APPEND, 0o644)
+}
+
 func (n *node) running() bool { return n.agent != nil && !n.paused }
 
 func (s *server) startAgent(n *node) error {
-	log, err := os.OpenFile(n.logPath(), os.O_RDWR|os.O_CREATE|os.O_APPEND, 0o644)
+	log, err := n.openLog()
 	if err != nil {
 		return err
 	}

@@ -35,7 +35,8 @@ func (s *server) build(ctx context.Context, request buildRequest) (none, error) 
 	for _, stage := range []func() error{
 		s.prepare,
 		s.chooseShaper,
-		func() error { return s.eachNode(ctx, s.createNode) },
+		func() error { return s.prepareContainers(ctx) },
+		func() error { return s.eachNode(ctx, func(n *node) error { return s.createNode(ctx, n) }) },
 		func() error { return s.createLinks(ctx) },
 		func() error { return s.eachNode(ctx, func(n *node) error { return s.configureNode(n, lans) }) },
 		func() error { return s.eachNode(ctx, func(n *node) error { return n.awaitCarrier(ctx, n.ends, true) }) },

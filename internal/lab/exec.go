@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"strings"
 	"syscall"
@@ -86,9 +85,13 @@ func (s *server) exec(ctx context.Context, cmd Command, files *exchange) (int, e
 	return status.Code, s.life.Err()
 }
 
-func (n *node) run(ctx context.Context, cmd spawn.Command, files []*os.File) (spawn.Status, error) {
+func (n *node) start(cmd spawn.Command, files ...*os.File) (*spawn.Process, error) {
 	cmd.Env = append(cmd.Env, "EMU_NODE="+n.Name)
-	process, err := n.place.startCommand(cmd, files...)
+	return n.place.startCommand(cmd, files...)
+}
+
+func (n *node) run(ctx context.Context, cmd spawn.Command, files []*os.File) (spawn.Status, error) {
+	process, err := n.start(cmd, files...)
 	if err != nil {
 		return spawn.Status{}, err
 	}
@@ -107,19 +110,20 @@ func (n *node) run(ctx context.Context, cmd spawn.Command, files []*os.File) (sp
 
 // runStartCommands runs the commands that the topology gives a node.
 func (s *server) runStartCommands(ctx context.Context, n *node) error {
-	if len(n.Exec) == 0 {
+	if len(n.Exec) == 0 && n.Container == nil {
 		return nil
 	}
-	log, err := os.OpenFile(n.logPath(), os.O_RDWR|os.O_APPEND, 0)
+	log, err := n.openLog()
 	if err != nil {
 		return err
 	}
 	defer log.Close()
+	if err := s.startContainerCommand(n, log); err != nil {
+		return err
+	}
 	for _, args := range n.Exec {
-		if _, err := log.Seek(0, io.SeekEnd); err != nil { // the log is also the empty input
-			return err
-		}
-		status, err := n.run(ctx, spawn.Command{Args: args}, []*os.File{log, log, log})
+		// The server's own input is /dev/null.
+		status, err := n.run(ctx, spawn.Command{Args: args}, []*os.File{os.Stdin, log, log})
 		if err == nil && status.Code != 0 {
 			err = errors.New(status.String() + lastOutput(n.logPath()))
 		}

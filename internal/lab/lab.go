@@ -148,7 +148,7 @@ func (l *Lab) Broken() context.Context { return l.broken }
 func (l *Lab) Close() error { return l.close() }
 
 func (l *Lab) shutDown() error {
-	l.fail(errors.New("the lab is closed"))
+	l.fail(errClosed)
 	_, err := closeCall.do(context.Background(), l, none{})
 	if errors.Is(err, ErrBroken) {
 		err = nil // the server is gone already

@@ -46,7 +46,7 @@ func Limits() []Limit { return readLimits().all }
 
 // Admit refuses a plan that is beyond the host's limits, naming each limit and
 // the command that raises it.
-func Admit(plan Plan) error { return readLimits().admit(plan) }
+func Admit(plan Plan) error { return errors.Join(readLimits().admit(plan), admitContainers(plan)) }
 
 func (host limits) admit(plan Plan) error {
 	var errs []error

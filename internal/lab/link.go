@@ -112,8 +112,7 @@ func (s *server) createWired(l *link) error {
 		if err != nil {
 			return err
 		}
-		s.wire = opened
-		s.closers.add(opened.Close)
+		s.wire = opened // the kernel closes its sockets with the server
 	}
 	for _, e := range l.ends {
 		pair := e.veth()

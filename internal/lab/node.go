@@ -1,6 +1,7 @@
 package lab
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -74,15 +75,16 @@ func (b bare) startCommand(cmd spawn.Command, files ...*os.File) (*spawn.Process
 
 // createNode makes a node's namespace and starts its agent, which then boots
 // while the links are made.
-func (s *server) createNode(n *node) error {
-	if n.Container != nil || s.plan.Backend == BackendDocker {
-		return errors.New("this emu has no Docker backend")
+func (s *server) createNode(ctx context.Context, n *node) (err error) {
+	if spec := containerOf(s.plan, n.Node); spec != nil {
+		err = s.createContainer(ctx, n, spec)
+	} else {
+		n.place = bare{s, n}
+		n.ns, err = nsenter.Create(n.setSysctls)
 	}
-	var err error
-	if n.ns, err = nsenter.Create(n.setSysctls); err != nil {
+	if err != nil {
 		return err
 	}
-	n.place = bare{s, n}
 	return s.startAgent(n)
 }
 

@@ -37,15 +37,16 @@ type server struct {
 	fail context.CancelCauseFunc
 
 	// These are set by build, and then stay.
-	plan    Plan
-	graph   *topo.Graph
-	paths   *topo.Paths
-	index   map[string]int
-	nodes   []*node
-	links   []*link
-	hops    int // no path has more links
-	spawner *spawn.Client
-	hidden  *netlink.Handle // of the server's own network namespace
+	plan       Plan
+	graph      *topo.Graph
+	paths      *topo.Paths
+	index      map[string]int
+	nodes      []*node
+	links      []*link
+	hops       int // no path has more links
+	spawner    *spawn.Client
+	hidden     *netlink.Handle // of the server's own network namespace
+	containers *containers     // nil unless a node is one
 
 	// changing is held by whatever changes or reads the state of nodes, links,
 	// memberships or flows. Nothing holds it while it waits for a protocol.
@@ -73,6 +74,7 @@ func runServer() {
 	s := &server{members: memberships{}, flows: map[string]*flow{}}
 	s.life, s.fail = context.WithCancelCause(context.Background())
 	s.serve(socket)
+	_, _ = s.close(s.life, none{}) // the owner is gone, so nobody could hear of a failure
 	os.Exit(0)
 }
 
@@ -81,21 +83,34 @@ var watchCall = define("watch", func(_ *server, ctx context.Context, _ none) (no
 	return none{}, ctx.Err()
 })
 
-var closeCall = define("close", func(s *server, _ context.Context, _ none) (none, error) {
-	s.fail(errors.New("the lab is closed"))
+var closeCall = define("close", (*server).close)
+
+var errClosed = errors.New("the lab is closed")
+
+func (s *server) close(context.Context, none) (none, error) {
+	s.fail(errClosed)
 	return none{}, s.closers.run()
-})
+}
 
 // closers undo what the kernel would not remove at once with the server.
 type closers struct {
 	mu    sync.Mutex
 	funcs []func() error
+	done  bool
 }
 
-func (c *closers) add(f func() error) {
+// open makes something and keeps its closer, with no moment between at which run could miss it.
+func (c *closers) open(create func() (closer func() error, err error)) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.funcs = append(c.funcs, f)
+	if c.done {
+		return errClosed
+	}
+	closer, err := create()
+	if err == nil {
+		c.funcs = append(c.funcs, closer)
+	}
+	return err
 }
 
 func (c *closers) run() error {
@@ -105,6 +120,7 @@ func (c *closers) run() error {
 	for _, f := range c.funcs {
 		group.Go(f)
 	}
+	c.funcs, c.done = nil, true
 	return group.Wait().ErrorOrNil()
 }
 

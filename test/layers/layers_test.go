@@ -15,7 +15,8 @@ const module = "github.com/emu-netlab/emu/"
 // and those below.
 var layers = [][]string{
 	{"agent/radish", "traffic", "internal/trie", "internal/seed", "internal/suggest", "internal/mono", "internal/version",
-		"internal/textfile", "internal/offload", "internal/ipc", "internal/nsenter", "internal/spawn", "internal/rtnl", "internal/testenv"},
+		"internal/textfile", "internal/offload", "internal/ipc", "internal/nsenter", "internal/spawn", "internal/rtnl", "internal/testenv",
+		"internal/docker"},
 	{"topo"},
 	{"internal/conf", "internal/ctl", "internal/draw", "internal/topoload", "internal/wire", "topo/topofile"},
 	{"agent", "internal/lab", "internal/roles", "internal/result", "internal/audit", "internal/routebench"},
