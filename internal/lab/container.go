@@ -112,6 +112,7 @@ func (s *server) openEngine(ctx context.Context) error {
 	if c.idle, c.idleWriter, err = os.Pipe(); err != nil {
 		return err
 	}
+	blockFor(c.idle)
 	return os.CopyFS(filepath.Join(c.engine.Dir, "etc"), os.DirFS(statePath("etc")))
 }
 

@@ -48,10 +48,14 @@ func (l *Lab) Exec(ctx context.Context, cmd Command) (int, error) {
 			defer null.Close()
 			files[i] = null
 		}
+		blockFor(files[i])
 	}
 	status, _, err := execCall.doWithFiles(ctx, l, cmd, files...)
 	return status, err
 }
+
+// blockFor undoes Go's making a pipe non-blocking, which other programs do not expect.
+func blockFor(file *os.File) { _ = file.Fd() }
 
 // Socket opens a socket in a node's namespace, with the arguments of socket(2),
 // for use by this process. It is non-blocking, and keeps the namespace alive.
