@@ -6,6 +6,9 @@ import (
 	"slices"
 	"testing"
 	"time"
+
+	"github.com/emu-netlab/emu/agent"
+	"github.com/emu-netlab/emu/agent/internal/ipv4"
 )
 
 func TestEachKindTakesItsPlane(t *testing.T) {
@@ -218,4 +221,22 @@ func TestPrefixLabelsFollowRoutes(t *testing.T) {
 		}
 	}
 	checkLabelsApart(t, f.router("a"))
+}
+
+// void stands in for a socket, since the in-memory network's allocate.
+type void struct{ agent.UDPSocket }
+
+func (void) Send(int, netip.AddrPort, []byte) {}
+
+func TestIngressAllocatesNothing(t *testing.T) {
+	f := start(t, graphOf(t, diamond), twoPlanes)
+	f.join("h1", ssm, "h0")
+	r := f.router("in")
+	r.engine.Tunnel = void{}
+	header := ipv4.Header{TTL: 9, Protocol: ipv4.ProtoUDP, Src: f.addr("h0"), Dst: netip.MustParseAddr(ssm)}
+	p := header.Build(nil, make([]byte, 100))
+	if allocs := testing.AllocsPerRun(99, func() { r.receivePacket(0, p) }); allocs > 0 {
+		t.Errorf("%v allocations for a packet", allocs)
+	}
+	f.want(map[string]float64{"mrp.sent.labelled": 100})
 }

@@ -11,6 +11,8 @@ package forwarding
 import (
 	"encoding/binary"
 	"errors"
+	"fmt"
+	"maps"
 	"net"
 	"runtime"
 	"slices"
@@ -23,15 +25,33 @@ import (
 	"github.com/emu-netlab/emu/internal/lab"
 	"github.com/emu-netlab/emu/internal/lab/labtest"
 	"github.com/emu-netlab/emu/internal/testenv"
+	"github.com/emu-netlab/emu/topo"
 )
 
-// Topology is the chain on which [Compare] works.
-const Topology = `
-nodes: {in: {}, transit: {}, out: {}, src: {kind: host}, dst: {kind: host}}
-links: [{ends: [in, transit]}, {ends: [transit, out]}, {ends: [src, in]}, {ends: [out, dst]}]`
+// Topology returns the chain on which [Compare] works: src, in, transit, and then
+// for each branch a router and a host, out1 and dst1, out2 and dst2…
+func Topology(fanOut int) string {
+	nodes, links := "in: {}, transit: {}, src: {kind: host}", "{ends: [in, transit]}, {ends: [src, in]}"
+	for i := 1; i <= fanOut; i++ {
+		nodes += fmt.Sprintf(", out%[1]d: {}, dst%[1]d: {kind: host}", i)
+		links += fmt.Sprintf(", {ends: [transit, out%[1]d]}, {ends: [out%[1]d, dst%[1]d]}", i)
+	}
+	return "{nodes: {" + nodes + "}, links: [" + links + "]}"
+}
+
+// branches returns the links that leave the transit router, by the router at their end.
+func branches(g *topo.Graph) map[string]int {
+	links := map[string]int{}
+	for i, link := range g.Links {
+		if g.Nodes[link.Ends[0].Node].Name == "transit" {
+			links[g.Nodes[link.Ends[1].Node].Name] = i
+		}
+	}
+	return links
+}
 
 const (
-	firstLink, secondLink = 0, 1
+	firstLink = 0
 
 	samples   = 50
 	turns     = 5
@@ -42,16 +62,18 @@ const (
 )
 
 // Compare measures both rates and prints their row. The lab is built on
-// [Topology] with static routes, its roles have settled, and dst has joined the group.
-func Compare(b *testing.B, l *labtest.Lab, what, group string) {
+// [Topology] with static routes, its roles have settled, and every dst has joined
+// the group. Size is that of the datagrams' payload. With several branches our
+// rate counts all copies, and has no target, since the kernel makes none.
+func Compare(b *testing.B, l *labtest.Lab, what, group string, size int) {
 	b.Helper()
-	l.ListenUDP("out", lab.DefaultPort+1)
+	l.ListenUDP("out1", lab.DefaultPort+1)
 	s := openSender(b, l)
 	tunnelled := s.capture(func() {
-		l.Send(lab.Flow{Name: "sample", From: "src", To: group, Count: samples, PPS: 5000})
+		l.Send(lab.Flow{Name: "sample", From: "src", To: group, Count: samples, PPS: 5000, Size: size})
 	})
 	plain := s.capture(func() {
-		to := &net.UDPAddr{IP: l.Addr("out").AsSlice(), Port: lab.DefaultPort + 1}
+		to := &net.UDPAddr{IP: l.Addr("out1").AsSlice(), Port: lab.DefaultPort + 1}
 		conn := l.ListenUDP("in", 0)
 		for range samples {
 			_, err := conn.WriteToUDP(make([]byte, len(tunnelled)-ethernetLen-ipLen-udpLen), to)
@@ -63,10 +85,11 @@ func Compare(b *testing.B, l *labtest.Lab, what, group string) {
 	for range turns {
 		ours, kernel = append(ours, s.rate(tunnelled)), append(kernel, s.rate(plain))
 	}
-	testenv.Ratio{
-		What: what, Unit: "packets/s", Ours: median(ours),
-		Against: "kernel IP forwarding", Theirs: median(kernel), AtLeast: 0.5,
-	}.Print()
+	row := testenv.Ratio{What: what, Unit: "packets/s", Ours: median(ours), Against: "kernel IP forwarding", Theirs: median(kernel)}
+	if len(branches(l.Graph)) == 1 {
+		row.AtLeast = 0.5
+	}
+	row.Print()
 }
 
 func median(values []float64) float64 {
@@ -133,7 +156,13 @@ func (s *sender) capture(send func()) []byte {
 func (s *sender) rate(frame []byte) float64 {
 	s.setEnds(lab.Paused)
 	defer s.setEnds(lab.Running)
-	crossed := func() uint64 { return s.lab.Snapshot().Readings.Links[secondLink].Packets }
+	crossed := func() (sum uint64) {
+		counts := s.lab.Snapshot().Readings.Links
+		for _, link := range branches(s.lab.Graph) {
+			sum += counts[link].Packets
+		}
+		return sum
+	}
 	before, began := crossed(), time.Now()
 	s.replay(frame)
 	// The clock runs until the count is read, so a queue that drains late gains nothing.
@@ -142,7 +171,7 @@ func (s *sender) rate(frame []byte) float64 {
 }
 
 func (s *sender) setEnds(state lab.NodeState) {
-	for _, node := range []string{"in", "out"} {
+	for _, node := range slices.AppendSeq([]string{"in"}, maps.Keys(branches(s.lab.Graph))) {
 		s.lab.Must(s.lab.SetNode(labtest.Context(s.tb), node, state))
 	}
 }

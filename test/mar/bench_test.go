@@ -7,7 +7,7 @@ import (
 )
 
 func BenchmarkRatioTransit(b *testing.B) {
-	l := start(b, forwarding.Topology, "")
-	join(b, l, "dst", group, 1)
-	forwarding.Compare(b, l, "MAR transit router, 100-byte datagrams", group)
+	l := start(b, forwarding.Topology(1), "")
+	join(b, l, "dst1", group, 1)
+	forwarding.Compare(b, l, "MAR transit router, 100-byte datagrams", group, 100)
 }
