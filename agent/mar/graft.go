@@ -31,7 +31,7 @@ type branch struct {
 type stem struct {
 	branches []*branch // in the order of their interfaces
 	blocks   addrSet   // from the parent, to hand out
-	trim     bool      // a branch has given addresses back
+	trim     bool      // a branch has given addresses back since blocks last grew
 
 	// This AS's own hosts are one more branch.
 	local      branch
@@ -128,7 +128,7 @@ func (r *router) receiveGraftAck(from *session, ack graftAck) {
 		return // the answer of a parent that was left meanwhile
 	}
 	s := r.stemOf(t)
-	s.awaited = 0
+	s.awaited, s.trim = 0, s.trim && ack.block.size == 0
 	s.blocks = s.blocks.union(ack.block.set())
 	s.told.carried = s.told.carried.union(ack.block.set())
 	if s.asked > 0 && ack.block.size == 0 {
@@ -212,7 +212,8 @@ func (r *router) reconcileRoot(t *tree) {
 }
 
 // trimBlocks frees what the branches have given back, for the parent to
-// re-aggregate (§4.5, step 4).
+// re-aggregate (§4.5, step 4). Other members' grafts to the old MARs may go
+// later, so it keeps at it.
 func (s *stem) trimBlocks() {
 	used := s.used()
 	if !s.trim && len(used) > 0 {
@@ -220,7 +221,7 @@ func (s *stem) trimBlocks() {
 	}
 	kept := s.blocks.shrunk(used)
 	s.gaveBack = s.gaveBack || !slices.Equal(kept, s.blocks)
-	s.blocks, s.trim = kept, false
+	s.blocks = kept
 }
 
 // request tells the parent of any change, and passes on a need that cannot be
