@@ -6,7 +6,7 @@ BENCH   ?= Ratio
 FUZZTIME ?= 1m
 export CGO_ENABLED := 0
 
-.PHONY: build demo test race lint fuzz bench soak test-netem install dist clean
+.PHONY: build demo test race lint fuzz bench soak test-dist test-netem install dist clean
 
 build: ## bin/emu and bin/nodeagent
 	$(BUILD) -o bin/ ./cmd/...
@@ -23,7 +23,7 @@ race: ## all tests under the race detector
 lint: ## formatting, types and golangci-lint
 	@test -z "$$(gofmt -l .)" || { echo "not formatted:"; gofmt -l .; exit 1; }
 	go build ./...
-	go vet ./...
+	go vet -tags ship ./...
 	golangci-lint run
 
 fuzz: ## every fuzz target, for FUZZTIME each
@@ -34,6 +34,9 @@ bench: ## the table in docs/performance.md; as root, on an idle machine
 
 soak: build ## ten minutes of churn for each role, watching memory
 	scripts/soak.sh
+
+test-dist: ## the tarballs, make install and go install, from the last commit
+	go test -count=1 -tags ship -timeout 20m ./test/ship
 
 test-netem: ## the netem shaper, on Debian's kernel under QEMU
 	scripts/netem-vm.sh
