@@ -123,11 +123,14 @@ func runCommand() *cobra.Command {
 // finishResult prints a stored result, and returns the exit status that it calls for.
 func finishResult(cmd *cobra.Command, r *result.Result) error {
 	printResult(cmd.OutOrStdout(), r)
-	if r.Status == result.Passed {
+	return exitFor(r.Status, runErrors(r))
+}
+
+func exitFor(status result.Status, why error) error {
+	if status == result.Passed {
 		return nil
 	}
-	status := map[result.Status]int{result.Failed: exitFailed, result.Error: exitBroken, result.Interrupted: exitInterrupted}
-	return withStatus(status[r.Status], runErrors(r))
+	return withStatus(map[result.Status]int{result.Failed: exitFailed, result.Error: exitBroken, result.Interrupted: exitInterrupted}[status], why)
 }
 
 func checkCommand() *cobra.Command {

@@ -184,5 +184,8 @@ func (e *Experiment) digest() string {
 	return fmt.Sprintf("%x", sha256.Sum256([]byte(strings.Join(parts, "\n"))))
 }
 
+// NewHostError blames the host for err.
+func NewHostError(err error) error { return HostError{err} }
+
 // IsHostError reports whether err is a HostError.
 func IsHostError(err error) bool { return errors.As(err, new(HostError)) }

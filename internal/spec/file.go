@@ -50,8 +50,10 @@ type Document struct {
 
 // Overrides is what a command line changes in a file.
 type Overrides struct {
-	Set  map[string]string
-	Seed *uint64
+	Set    map[string]string
+	Seed   *uint64
+	Sweep  []conf.Field // replace or add keys of the sweep
+	Repeat *conf.Value
 }
 
 // File is a parsed experiment file.
@@ -81,6 +83,12 @@ func Parse(path, text string, overrides Overrides, d *conf.Decoder) *File {
 	}
 	if overrides.Seed != nil {
 		root = root.With("seed", &conf.Value{Pos: conf.Pos{File: "--seed"}, Kind: conf.Scalar, Text: strconv.FormatUint(*overrides.Seed, 10)})
+	}
+	for _, axis := range overrides.Sweep {
+		root = root.With("sweep", root.Get("sweep").With(axis.Key, axis.Value))
+	}
+	if overrides.Repeat != nil {
+		root = root.With("repeat", overrides.Repeat)
 	}
 	used := map[string]bool{}
 	noteReferences(root.Without("description"), used)
