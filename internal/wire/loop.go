@@ -3,6 +3,7 @@ package wire
 import (
 	"runtime"
 	"time"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
@@ -12,6 +13,9 @@ const (
 	maxNap = time.Millisecond
 	// turn is the longest that the loop releases frames without reading.
 	turn = 200 * time.Microsecond
+	// minNap is the shortest sleep. Under load it gathers frames into batches,
+	// which halves the time that the wire keeps others from a processor.
+	minNap = 50 * time.Microsecond
 	// maxSpin is the longest that the loop spins for a frame.
 	maxSpin = 100 * time.Microsecond
 	// forever stands for no deadline.
@@ -74,7 +78,7 @@ func plan(wait time.Duration) (sleep time.Duration, spin bool) {
 	case wait > 2*maxSpin:
 		return wait - min(wait/8, maxSpin), true
 	default:
-		return wait, false
+		return max(wait, minNap), false
 	}
 }
 
@@ -131,12 +135,19 @@ func (w *Wire) wake() {
 // it. The first of fds is the bell.
 func sleep(fds []unix.PollFd, wait time.Duration) (woken bool) {
 	timeout := unix.NsecToTimespec(int64(min(wait, time.Hour)))
-	n, err := unix.Ppoll(fds, &timeout, nil)
-	if n > 0 && fds[0].Revents != 0 {
+	var n uintptr
+	var errno unix.Errno
+	if wait <= maxNap {
+		// Unknown to the runtime, whose monitor would otherwise wake at every nap.
+		n, _, errno = unix.RawSyscall6(unix.SYS_PPOLL, uintptr(unsafe.Pointer(&fds[0])), uintptr(len(fds)), uintptr(unsafe.Pointer(&timeout)), 0, 0, 0)
+	} else {
+		n, _, errno = unix.Syscall6(unix.SYS_PPOLL, uintptr(unsafe.Pointer(&fds[0])), uintptr(len(fds)), uintptr(unsafe.Pointer(&timeout)), 0, 0, 0)
+	}
+	if errno == 0 && fds[0].Revents != 0 {
 		var count [8]byte
 		_, _ = unix.Read(int(fds[0].Fd), count[:]) // cannot fail once rung
 	}
-	return n > 0 || err != nil
+	return errno != 0 || n > 0
 }
 
 // hurry asks the kernel to wake the calling thread on time, and returns a
@@ -147,12 +158,15 @@ func hurry() (undo func()) {
 	if err != nil {
 		return func() {}
 	}
-	// From Linux 6.12 a short slice lets a waking thread preempt others, and
-	// needs no privilege. A lower nice value does need it.
-	attr := *old
-	attr.Runtime = uint64(100 * time.Microsecond)
-	_ = unix.SchedSetAttr(0, &attr, 0)
-	attr.Nice = -20
-	_ = unix.SchedSetAttr(0, &attr, 0)
+	// The lowest real-time priority puts the wire ahead of the nodes, as a cable
+	// would be. On a single processor it could starve a thread that it waits for.
+	realTime := unix.SchedAttr{Policy: unix.SCHED_FIFO, Priority: 1}
+	if runtime.NumCPU() == 1 || unix.SchedSetAttr(0, &realTime, 0) != nil {
+		// From Linux 6.12 a short slice lets a waking thread preempt others,
+		// and needs no privilege.
+		brief := *old
+		brief.Runtime = uint64(100 * time.Microsecond)
+		_ = unix.SchedSetAttr(0, &brief, 0)
+	}
 	return func() { _ = unix.SchedSetAttr(0, old, 0) }
 }
