@@ -142,10 +142,16 @@ func ifindexOf(h *netlink.Handle, name string) (int, error) {
 	return found.Attrs().Index, nil
 }
 
-// configure gives a new interface its address or bridge, and raises it.
+// configure gives a new interface its address or bridge, and raises it. The
+// caller is in the node's namespace.
 func (e *end) configure(h *netlink.Handle) (err error) {
 	if e.ifindex == 0 {
 		if e.ifindex, err = ifindexOf(h, e.Iface); err != nil {
+			return err
+		}
+	}
+	if e.link.wired {
+		if err := wire.LimitOffloads(e.Iface); err != nil {
 			return err
 		}
 	}
