@@ -24,7 +24,9 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 trap 'exit 130' INT TERM
 image=$work/image
-mkdir -p "$image/bin" "$image/dev" "$image/etc" "$image/experiments" "$image/modules" "$image/proc" "$image/sys" "$image/tmp"
+for dir in bin dev etc experiments modules proc run sys tmp; do
+	mkdir -p "$image/$dir"
+done
 cp "$@" "$image/experiments/"
 cp "$busybox" "$image/bin/busybox"
 (cd "$root" && CGO_ENABLED=0 GOARCH=amd64 go build -o "$image/bin/" ./cmd/emu ./cmd/nodeagent)

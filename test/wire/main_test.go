@@ -47,21 +47,10 @@ func setOption(l *labtest.Lab, conn syscall.Conn, level, option, value int) {
 	l.Must(err)
 }
 
-// offloader returns a function that sends from a to b one offloaded frame, which
-// stands for datagrams of the given size.
-func offloader(l *labtest.Lab, size int) func(payload []byte) {
-	conn := l.ListenUDP("a", 0)
-	setOption(l, conn, unix.SOL_UDP, unix.UDP_SEGMENT, size)
-	return func(payload []byte) {
-		_, err := conn.WriteToUDPAddrPort(payload, netip.AddrPortFrom(l.Addr("b"), port))
-		l.Must(err)
-	}
-}
-
-// connect opens a TCP connection from a to b, and returns both its ends.
-func connect(t *testing.T, l *labtest.Lab) (a, b net.Conn) {
+// connect opens a TCP connection from a to an address of b, and returns both its ends.
+func connect(t *testing.T, l *labtest.Lab, to netip.Addr) (a, b net.Conn) {
 	t.Helper()
-	addr := &unix.SockaddrInet4{Addr: l.Addr("b").As4(), Port: port}
+	addr := &unix.SockaddrInet4{Addr: to.As4(), Port: port}
 	server, err := l.Socket(t.Context(), "b", unix.AF_INET, unix.SOCK_STREAM, 0)
 	l.Must(err)
 	defer server.Close()

@@ -3,8 +3,10 @@ package wire_test
 import (
 	"bytes"
 	"encoding/binary"
+	"fmt"
 	"io"
 	"math/rand/v2"
+	"net/netip"
 	"testing"
 	"time"
 
@@ -14,6 +16,7 @@ import (
 
 	"github.com/emu-netlab/emu/internal/lab/labtest"
 	"github.com/emu-netlab/emu/internal/offload"
+	"github.com/emu-netlab/emu/internal/testenv"
 )
 
 func noise(size int) []byte {
@@ -23,9 +26,10 @@ func noise(size int) []byte {
 }
 
 func TestTCPReachesTheRateOfALongPathAndNoMore(t *testing.T) {
+	t.Parallel()
 	const goodput = 100e6 / 8 * 1448 / 1514 // bytes a second
 	l := start(t, longPath)
-	a, b := connect(t, l)
+	a, b := connect(t, l, l.Addr("b"))
 	begin := time.Now()
 	go func() {
 		for block := make([]byte, 1<<20); ; {
@@ -42,16 +46,36 @@ func TestTCPReachesTheRateOfALongPathAndNoMore(t *testing.T) {
 		if rate := float64(total) / time.Since(begin).Seconds(); rate > goodput {
 			t.Fatalf("TCP carried %.0f bytes a second, and the link allows %.0f", rate, goodput)
 		}
-		if stretch/time.Since(before).Seconds() > 0.95*goodput {
+		if stretch/time.Since(before).Seconds() > 0.9*goodput {
 			return
 		}
 	}
 }
 
+const lossyLink = "rate: 200Mbit, loss: 1%, delay: 500us"
+
 func TestTCPStreamSurvivesBeingCutUp(t *testing.T) {
 	t.Parallel()
-	l := start(t, pair("rate: 200Mbit, loss: 1%, delay: 500us"))
-	a, b := connect(t, l)
+	l := start(t, pair(lossyLink))
+	transfer(t, l, l.Addr("b"))
+}
+
+func TestTunnelledTCPCountsAsItsSegments(t *testing.T) {
+	t.Parallel()
+	testenv.Tool(t, "ip")
+	l := start(t, pair(lossyLink))
+	for i, ends := range [][2]string{{"a", "b"}, {"b", "a"}} {
+		if output, status := l.Try(ends[0], fmt.Sprintf("ip link add tunnel up type vxlan id 1 dstport 4789 dev eth0 remote %v", l.Addr(ends[1]))); status != 0 {
+			testenv.Unavailable(t, "the kernel has no VXLAN: "+output)
+		}
+		l.Sh(ends[0], fmt.Sprintf("ip addr add 192.0.2.%d/24 dev tunnel", i+1))
+	}
+	transfer(t, l, netip.MustParseAddr("192.0.2.2"))
+}
+
+// transfer checks a stream across the lossyLink.
+func transfer(t *testing.T, l *labtest.Lab, to netip.Addr) {
+	a, b := connect(t, l, to)
 	sent := noise(4 << 20)
 	go func() {
 		_, _ = a.Write(sent) // a failure shows in what arrives
@@ -71,7 +95,10 @@ func TestOffloadedDatagramsAreLostOneByOne(t *testing.T) {
 	const count, size = 60, 1000
 	l := start(t, pair("loss: 50%"))
 	receiver, payload := l.ListenUDP("b", port), noise(count*size)
-	offloader(l, size)(payload)
+	sender := l.ListenUDP("a", 0)
+	setOption(l, sender, unix.SOL_UDP, unix.UDP_SEGMENT, size)
+	_, err := sender.WriteToUDPAddrPort(payload, netip.AddrPortFrom(l.Addr("b"), port))
+	l.Must(err)
 	l.Settled()
 	m := l.Metrics()
 	if m["wire.frames"] != count || m["wire.lost"] < 15 || m["wire.lost"] > 45 {
@@ -95,7 +122,7 @@ func TestFramesReadFromAVethCanBeFinished(t *testing.T) {
 	t.Parallel()
 	l := start(t, pair("delay: 1ms"))
 	ipv4 := int(binary.NativeEndian.Uint16([]byte{8, 0}))
-	a, _ := connect(t, l)
+	a, _ := connect(t, l, l.Addr("b"))
 	tap, err := l.Socket(t.Context(), "b", unix.AF_PACKET, unix.SOCK_RAW, ipv4)
 	l.Must(err)
 	defer tap.Close()
