@@ -228,7 +228,13 @@ func (r *router) onRouterHello(m *msg.Message, l *link) error {
 			l.say(state.message(origin))
 		}
 	}
-	r.originate()
+	// A router that is starting waits a little for its other neighbours, so
+	// that an overlay comes up with one flood for each router, not two for each link.
+	if !r.awaitsNeighbours() {
+		r.originate()
+	} else if r.announcement == nil {
+		r.announcement = r.env.After(r.timeout.Retry(), r.originate)
+	}
 	return nil
 }
 

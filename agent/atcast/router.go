@@ -24,15 +24,16 @@ type router struct {
 	scratch msg.Frame
 	serial  uint64 // the last of unique's numbers
 
-	links      []*link
-	neighbours []*neighbour
-	routing    routing
-	ports      map[msg.Addr]*port
-	memberPort map[portKey]*port // of those that have not left
-	lastHost   uint32
-	entries    []*entry // by group; nil where the router holds no state
-	waiting    int      // entries that await an answer
-	slowed     slowLine
+	links        []*link
+	neighbours   []*neighbour
+	announcement agent.Timer // set while links that have come up are yet to be flooded
+	routing      routing
+	ports        map[msg.Addr]*port
+	memberPort   map[portKey]*port // of those that have not left
+	lastHost     uint32
+	entries      []*entry // by group; nil where the router holds no state
+	waiting      int      // entries that await an answer
+	slowed       slowLine
 
 	queueMax int
 	branches samples
@@ -60,7 +61,7 @@ func startRouter(env agent.Env, config *routerConfig) (*router, error) {
 }
 
 func (r *router) busy() bool {
-	return r.waiting > 0 || r.slowed.work > 0 || r.awaitsNeighbours() ||
+	return r.waiting > 0 || r.slowed.work > 0 || r.announcement != nil || r.awaitsNeighbours() ||
 		slices.ContainsFunc(r.entries, func(e *entry) bool { return e != nil && e.rp != nil && e.rp.awaitsAcks() })
 }
 

@@ -34,6 +34,10 @@ func (s linkState) message(origin int) *msg.Message {
 
 // originate floods the state of the router's own links.
 func (r *router) originate() {
+	if r.announcement != nil {
+		r.announcement.Stop()
+		r.announcement = nil
+	}
 	state := linkState{seq: r.unique()}
 	for _, n := range r.neighbours {
 		if n.link != nil {
@@ -74,10 +78,9 @@ func (r *router) learn(origin int, state linkState, from *link) {
 }
 
 func (t *routing) set(origin int, state linkState) {
-	t.states[origin], t.table, t.view = state, nil, 0
-	for _, s := range t.states {
-		t.view = seed.Mix(t.view ^ s.seq)
-	}
+	salt := seed.Mix(uint64(origin))
+	t.view += seed.Mix(salt+state.seq) - seed.Mix(salt+t.states[origin].seq)
+	t.states[origin], t.table = state, nil
 }
 
 // lookup returns the neighbour that leads to an address in another router's network.

@@ -6,6 +6,7 @@ import (
 	"maps"
 	"math/rand/v2"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -217,8 +218,10 @@ func (w *world) checkTree(parent map[int]int) {
 	below := map[int]map[string]bool{}
 	listed := map[string]bool{}
 	for _, row := range w.table("r0", "members") {
-		var at int
-		fmt.Sscanf(row[3], "r%d", &at)
+		at, err := strconv.Atoi(row[3][1:])
+		if err != nil {
+			w.t.Fatal(err)
+		}
 		listed[row[1]] = true
 		for next := row[1]; next != "r0"; at, next = parent[at], routerName(at) {
 			if below[at] == nil {

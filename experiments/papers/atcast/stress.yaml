@@ -24,14 +24,18 @@ roles:
 steps:
   - join: {nodes: ["${sender}", "${receivers}"], group: g}
   - wait: settled
-  - send: {name: warm, from: "${sender}", to: g, count: 10, size: 8000, pps: 50}
+  # Small messages for stretch, since TCP may pace large ones; large ones for stress, since headers count.
+  - send: {name: small, from: "${sender}", to: g, count: "${messages}", size: 100, pps: 100}
+  - snapshot: light
   - reset: counters
-  - send: {name: data, from: "${sender}", to: g, count: "${messages}", size: 8000, pps: 50}
+  - send: {name: data, from: "${sender}", to: g, count: "${messages}", size: 8000, pps: 100}
 metrics:
+  stretch_mean: light.atcast.stretch_mean
+  stretch_max: light.atcast.stretch_max
   cost: atcast.link_copies / atcast.ideal_link_copies
 expect:
   - flow.data.received == 10 * ${messages}
 plots:
   - {name: stress, title: Link stress, x: routers, y: [atcast.stress_max, atcast.stress_mean]}
   - {name: cost, title: Copies on all links over IP multicast's, x: routers, y: cost}
-  - {name: stretch, title: Stretch, x: routers, y: [atcast.stretch_mean, atcast.stretch_max]}
+  - {name: stretch, title: Stretch, x: routers, y: [stretch_mean, stretch_max]}

@@ -27,7 +27,7 @@ func TestDataOnTheWire(t *testing.T) {
 func TestSplitWaitsForAWholeFrame(t *testing.T) {
 	m := full(Join)
 	whole := m.Encode(nil)
-	for n := range len(whole) {
+	for n := range whole {
 		if frame, err := Split(whole[:n]); frame != nil || err != nil {
 			t.Fatalf("%d of %d bytes gave %x, %v", n, len(whole), frame, err)
 		}
