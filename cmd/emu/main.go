@@ -62,7 +62,6 @@ Exit status: 0 passed, 1 an expectation or a step failed, 2 bad input or usage,
 	root.AddCommand(experimentCommands()...)
 	root.AddCommand(doctorCommand(), cleanCommand())
 	root.AddCommand(reproduceCommand())
-	root.AddCommand(doctorCommand())
 	root.AddCommand(atcastCommand())
 	root.AddCommand(topoCommand())
 	root.AddCommand(versionCommand())
