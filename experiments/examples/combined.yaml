@@ -32,7 +32,7 @@ topology:
     - {ends: [coast, hotel]}
 routing: linkstate
 roles:
-  linkstate: {nodes: [gate, north, south, studio], flooding: hybrid, period: 50ms}
+  linkstate: {nodes: [gate, north, south, studio], flooding: hybrid, period: 20ms, repair: 100ms}
   mrp:
     nodes: [gate, north, south, studio]
     uplink: [gate, campus]
