@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/json"
 	"maps"
+	"math/rand/v2"
 	"net/netip"
 	"reflect"
 	"slices"
@@ -109,16 +110,9 @@ func planScatter(p *agent.Planner) {
 		p.Faultf([]string{"members"}, "roles.mar.hosts names %d hosts, but %d are needed", len(hosts), cmp.Or(s.Members, 1))
 		return
 	}
-	random := seed.Rand(p.Seed(), "scatter", s.Group.String(), strconv.Itoa(s.Draw))
-	joined := map[string][]int{}
-	pool := slices.Clone(hosts)
-	for group := range s.Count {
-		for i := range s.Members {
-			j := i + random.IntN(len(pool)-i)
-			pool[i], pool[j] = pool[j], pool[i]
-			joined[pool[i]] = append(joined[pool[i]], group)
-		}
-	}
+	draw := seed.Derive(p.Seed(), "scatter", strconv.Itoa(s.Draw))
+	joined := s.pickMembers(hosts, draw)
+	random := seed.Rand(draw, "times")
 	for _, host := range hosts {
 		at := make([]time.Duration, s.Bursts)
 		for i := range at {
@@ -127,6 +121,23 @@ func planScatter(p *agent.Planner) {
 		slices.Sort(at)
 		p.Assign(host, scatterArgs{s.groupRange, joined[host], at})
 	}
+}
+
+// pickMembers returns each host's groups, as offsets. A group draws its members
+// by itself and in one order, so a later step that asks for more only adds some.
+func (s *scatterSettings) pickMembers(hosts []string, draw uint64) map[string][]int {
+	joined := map[string][]int{}
+	pool := make([]string, len(hosts))
+	for group := range s.Count {
+		random := rand.New(rand.NewPCG(draw, seed.Mix(uint64(addrOf(s.Group))+uint64(group))))
+		copy(pool, hosts)
+		for i := range s.Members {
+			j := i + random.IntN(len(pool)-i)
+			pool[i], pool[j] = pool[j], pool[i]
+			joined[pool[i]] = append(joined[pool[i]], group)
+		}
+	}
+	return joined
 }
 
 func planProbe(p *agent.Planner) {

@@ -1,12 +1,12 @@
 version: 1
 name: failure
 description: >-
-  An AS at the edge starts the first tree, other ASes' groups fill it, and then it is killed under probes to all those
-  groups. It is neither a sender nor a member of any of them.
+  An AS at the edge starts the first tree, other ASes' groups fill it, and then it is killed under probes to all groups.
+  Only those of which it is neither a sender nor a member count.
 params: {ases: 30, groups: 120}
 sweep:
-  length: [24, 26, 28, 30, 32]
-repeat: 3
+  length: [24, 26, 28, 32]
+repeat: 2
 topology:
   from: ba,n=${ases},m=2,seed=1
   defaults: {delay: 10ms}

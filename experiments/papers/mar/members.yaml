@@ -1,7 +1,7 @@
 version: 1
 name: members
 description: Table sizes as each group is joined in more ASes, picked at random. A probe then checks every group.
-params: {ases: 100, groups: 10000, over: 2s, every: 4s}
+params: {ases: 100, groups: 10000, over: 2s, every: 3s}
 sweep:
   members: [1, 2, 4, 16]
 topology:
@@ -11,7 +11,10 @@ routing: none
 roles:
   mar: {nodes: routers, hosts: hosts, max_netmask_len: 24}
 steps:
-  - scatter: {group: 239.0.0.1, count: "${groups}", members: "${members}", over: "${over}"}
+  # First members go first. Otherwise a slow host would have several ASes allocate for one group at once.
+  - scatter: {group: 239.0.0.1, count: "${groups}", members: 1, over: "${over}"}
+  - wait: settled
+  - scatter: {group: 239.0.0.1, count: "${groups}", members: "${members}", bursts: 1}
   - wait: settled
   - probe: {from: r1-h1, group: 239.0.0.1, count: "${groups}", every: "${every}"}
   - wait: {until: mar.probe_lost == 0, timeout: 20s}
