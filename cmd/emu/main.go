@@ -61,7 +61,7 @@ Exit status: 0 passed, 1 an expectation or a step failed, 2 bad input or usage,
 	})
 	root.AddCommand(experimentCommands()...)
 	root.AddCommand(doctorCommand(), cleanCommand())
-	root.AddCommand(reproduceCommand())
+	root.AddCommand(reportCommand(), compareCommand(), reproduceCommand())
 	root.AddCommand(atcastCommand())
 	root.AddCommand(topoCommand())
 	root.AddCommand(versionCommand())

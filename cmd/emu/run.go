@@ -11,6 +11,7 @@ import (
 
 	"github.com/emu-netlab/emu/experiments"
 	"github.com/emu-netlab/emu/internal/lab"
+	"github.com/emu-netlab/emu/internal/report"
 	"github.com/emu-netlab/emu/internal/result"
 	"github.com/emu-netlab/emu/internal/roles"
 	"github.com/emu-netlab/emu/internal/runner"
@@ -198,6 +199,9 @@ func mergeCommand() *cobra.Command {
 			r, err := result.Merge(args, out)
 			if err != nil {
 				return err
+			}
+			if err := report.Write(r.Dir, r); err != nil {
+				return withStatus(exitBroken, err)
 			}
 			return finishResult(cmd, r)
 		},

@@ -5,8 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"maps"
-	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -51,7 +49,7 @@ func printRun(w io.Writer, run result.Run) {
 		}
 		rounded := map[string]float64{}
 		for name, value := range check.Values {
-			rounded[name], _ = strconv.ParseFloat(figure(value), 64)
+			rounded[name], _ = strconv.ParseFloat(result.Figure(value), 64)
 		}
 		fmt.Fprintln(w, strings.TrimSuffix("ok    "+check.Expr+"   ("+metric.List(rounded)+")", "   ()"))
 	}
@@ -75,14 +73,14 @@ func runErrors(r *result.Result) error {
 func printSweep(w io.Writer, r *result.Result) {
 	if len(r.Points) > 0 {
 		table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
-		metrics := headlineMetrics(r)
+		metrics := r.Headline(4)
 		fmt.Fprintln(table, strings.Join(slices.Concat(r.Axes, metrics, []string{"status"}), "\t"))
 		for _, point := range r.Points[:min(len(r.Points), mostPoints)] {
 			for _, axis := range r.Axes {
 				fmt.Fprint(table, point.Params[axis], "\t")
 			}
 			for _, name := range metrics {
-				fmt.Fprint(table, interval(point.Metrics[name]), "\t")
+				fmt.Fprint(table, point.Metrics[name], "\t")
 			}
 			fmt.Fprintln(table, point.Status)
 		}
@@ -100,42 +98,4 @@ func printSweep(w io.Writer, r *result.Result) {
 			printRun(w, run)
 		}
 	}
-}
-
-// headlineMetrics picks the few metrics that the file plots or checks.
-func headlineMetrics(r *result.Result) []string {
-	var all, names []string
-	for _, plot := range r.Plots {
-		all = append(all, plot.Y...)
-	}
-	for _, run := range r.Runs {
-		for _, check := range run.Checks {
-			all = append(all, slices.Sorted(maps.Keys(check.Values))...)
-		}
-	}
-	for _, name := range all {
-		if len(names) < 4 && !slices.Contains(names, name) {
-			names = append(names, name)
-		}
-	}
-	return names
-}
-
-// interval prints a mean, with the half-width of its 95% confidence interval.
-func interval(s result.Summary) string {
-	switch {
-	case s.N == 0:
-		return "-"
-	case s.High == s.Low:
-		return figure(s.Mean)
-	}
-	return figure(s.Mean) + " ± " + figure(s.High-s.Mean)
-}
-
-// figure keeps four significant digits, and all those before the point.
-func figure(x float64) string {
-	if math.Abs(x) >= 1000 {
-		return strconv.FormatFloat(x, 'f', 0, 64)
-	}
-	return strconv.FormatFloat(x, 'g', 4, 64)
 }

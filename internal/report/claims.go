@@ -3,10 +3,9 @@ package report
 import (
 	"bytes"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"io"
-	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/emu-netlab/emu/internal/claims"
@@ -22,10 +21,59 @@ func WriteClaims(dir string, o *claims.Outcome) error {
 	if err := enc.Encode(o); err != nil {
 		return err
 	}
-	return errors.Join(
-		result.WriteFile(filepath.Join(dir, "claims.json"), data.Bytes()),
-		result.WriteFile(filepath.Join(dir, "claims.md"), claimsMarkdown(o)),
-	)
+	page, err := render("claims", claimsPage{o})
+	if err != nil {
+		return err
+	}
+	return writeFiles(dir, map[string][]byte{"claims.json": data.Bytes(), "claims.md": claimsMarkdown(o), "claims.html": page})
+}
+
+// claimsPage is what the templates show of a paper.
+type claimsPage struct{ *claims.Outcome }
+
+type section struct {
+	claims.Trial
+	Page resultPage
+}
+
+// Sections has one for each experiment.
+func (p claimsPage) Sections() (sections []section) {
+	for _, trial := range p.Experiments {
+		s := section{Trial: trial}
+		if trial.Result != nil {
+			s.Page = resultPage{Result: trial.Result, Plots: plots(trial.Result)}
+		}
+		sections = append(sections, s)
+	}
+	return sections
+}
+
+// Hosts lists the machines that made the runs.
+func (p claimsPage) Hosts() (hosts []result.Host) {
+	for _, r := range p.Results() {
+		hosts = append(hosts, resultPage{Result: r}.Hosts()...)
+	}
+	return slices.Compact(hosts)
+}
+
+// Conditions says what a reader must know before trusting the figures.
+func (p claimsPage) Conditions() string {
+	var parts, distorted []string
+	if p.Quick {
+		parts = append(parts, "run with --quick")
+	}
+	if len(p.Set) > 0 {
+		parts = append(parts, "with "+strings.Join(p.Set, " "))
+	}
+	for _, trial := range p.Experiments {
+		if trial.Result != nil && trial.Result.Distorted() > 0 {
+			distorted = append(distorted, fmt.Sprintf("%s (%d of %d)", trial.Name, trial.Result.Distorted(), len(trial.Result.Runs)))
+		}
+	}
+	if len(distorted) > 0 {
+		parts = append(parts, "the host distorted runs of "+strings.Join(distorted, ", "))
+	}
+	return strings.Join(parts, "; ")
 }
 
 // PrintClaims lists the findings for a terminal.
@@ -54,7 +102,9 @@ func PrintClaims(w io.Writer, o *claims.Outcome) {
 	for _, c := range o.Choices {
 		fmt.Fprintln(w, "- "+wrap(strings.TrimSuffix(c.Parameter+": "+c.Value+". "+c.Why, " "), "  "))
 	}
-	fmt.Fprintln(w)
+	if fmt.Fprintln(w); (claimsPage{o}).Conditions() != "" {
+		fmt.Fprintln(w, wrap("note: "+claimsPage{o}.Conditions(), ""))
+	}
 }
 
 // wrap breaks text that starts after indent into lines.
@@ -81,7 +131,7 @@ func claimsMarkdown(o *claims.Outcome) []byte {
 		}
 		b.WriteString("|\n")
 	}
-	fmt.Fprintf(&b, "## %s\n\n%s\n\n%s.\n\n", text(o.Title), text(o.Citation), o.Tally())
+	fmt.Fprintf(&b, "## %s\n\n%s\n\n%s.\n\n", text(o.Title), text(o.Citation), text(strings.TrimSuffix(o.Tally()+"; "+claimsPage{o}.Conditions(), "; ")))
 	b.WriteString("| Claim | Paper | Ours | Accepted | Verdict | Comment |\n|---|---|---|---|---|---|\n")
 	for _, f := range o.Claims {
 		row(f.Claim+" ("+f.Where+")", f.Paper, f.OurFigure(), f.Test, string(f.Verdict), f.Comment)

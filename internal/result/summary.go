@@ -2,6 +2,7 @@ package result
 
 import (
 	"cmp"
+	"maps"
 	"math"
 	"slices"
 
@@ -78,4 +79,34 @@ func summarizePoint(runs []Run) Point {
 		}
 	}
 	return point
+}
+
+// Headline picks up to n of the metrics that the experiment plots or checks.
+func (r *Result) Headline(n int) (names []string) {
+	add := func(candidates []string) {
+		for _, name := range candidates {
+			if len(names) < n && !slices.Contains(names, name) {
+				names = append(names, name)
+			}
+		}
+	}
+	for _, plot := range r.Plots {
+		add(plot.Y)
+	}
+	for _, run := range r.Runs {
+		for _, check := range run.Checks {
+			add(slices.Sorted(maps.Keys(check.Values)))
+		}
+	}
+	return names
+}
+
+// Distorted counts the runs that the host could not keep up with.
+func (r *Result) Distorted() (runs int) {
+	for _, run := range r.Runs {
+		if run.Metrics["host.distorted"] > 0 {
+			runs++
+		}
+	}
+	return runs
 }

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/emu-netlab/emu/internal/lab"
+	"github.com/emu-netlab/emu/internal/report"
 	"github.com/emu-netlab/emu/internal/result"
 	"github.com/emu-netlab/emu/topo"
 )
@@ -66,6 +67,10 @@ func (e *Experiment) Run(ctx context.Context, opts RunOptions) (*result.Result, 
 	s.folder.Seconds += time.Since(began).Seconds()
 	if err = cmp.Or(err, s.folder.Save()); err != nil {
 		return nil, HostError{fmt.Errorf("%w\nThe finished runs in %s are intact; go on with --resume", err, s.folder.Dir)}
+	}
+	s.progress.doing("writing the report")
+	if err := report.Write(s.folder.Dir, s.folder.Result); err != nil {
+		return nil, HostError{fmt.Errorf("%w\nThe results in %s are intact; `emu report` makes the report again", err, s.folder.Dir)}
 	}
 	return s.folder.Result, nil
 }

@@ -20,7 +20,7 @@ var layers = [][]string{
 	{"topo"},
 	{"internal/conf", "internal/ctl", "internal/draw", "internal/topoload", "internal/wire", "topo/topofile"},
 	{"agent", "internal/lab", "internal/roles", "internal/result", "internal/audit", "internal/routebench"},
-	{"internal/metric", "internal/spec", "internal/claims", "internal/report"},
+	{"internal/metric", "internal/spec", "internal/chart", "internal/claims", "internal/report"},
 	{"internal/"},
 	{"experiments"},
 	{"cmd/", "test/"},
