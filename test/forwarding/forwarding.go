@@ -154,6 +154,7 @@ func (s *sender) capture(send func()) []byte {
 // rate replays a frame for one turn, and returns the packets a second that the
 // transit router passed on.
 func (s *sender) rate(frame []byte) float64 {
+	s.lab.Settled() // so that no router still works off the turn before
 	s.setEnds(lab.Paused)
 	defer s.setEnds(lab.Running)
 	crossed := func() (sum uint64) {

@@ -35,7 +35,9 @@ steps:
   - send: {name: cut, from: source, to: 232.1.1.1, port: 5004, duration: "${duration}", background: true}
   - wait: 200ms
   - link: {name: doomed, state: down}
+  - wait: settled
+  - send: {name: healed, from: source, to: 232.1.1.1, port: 5004, count: 100}
 expect:
   - flow.steady.lost == 0 && flow.steady.duplicates == 0
   - flow.moved.lost == 0 && flow.moved.duplicates == 0
-  - mrp.switchovers >= 1
+  - flow.healed.lost == 0 && mrp.switchovers >= 1

@@ -17,7 +17,7 @@ steps:
   - wait: settled
   - send: {name: tv, from: first-h1, to: 239.1.1.1, count: "${packets}", size: 1472}
 metrics:
-  patterns: mrp.outputs.labelled + mrp.outputs.both + mrp.outputs.ip
+  patterns: min(1, mrp.outputs.labelled) + min(1, mrp.outputs.both) + min(1, mrp.outputs.ip)
 expect:
   - mrp.outputs.labelled == 1 && mrp.outputs.both == 1 && mrp.outputs.ip == 1
   - mrp.sent.labelled == 2 * ${packets} && mrp.sent.ip == 2 * ${packets}
