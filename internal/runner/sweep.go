@@ -158,7 +158,8 @@ func (s *sweep) newRun(index int, plan *runPlan) (*run, error) {
 		return nil, err
 	}
 	r := &run{
-		plan: plan, dir: dir, sourceDir: s.source.Dir, env: []string{"EMU_OUT=" + dir}, progress: s.progress,
+		plan: plan, dir: dir, sourceDir: s.source.Dir, progress: s.progress,
+		env:     []string{"EMU_OUT=" + dir, fmt.Sprint("EMU_SEED=", plan.runSeed)},
 		sending: map[string]chan struct{}{}, shapes: map[int]*topo.Shape{},
 		Run: result.Run{
 			Index: index, Point: index / s.Repeat, Repeat: index % s.Repeat, Params: plan.Params, Seed: plan.runSeed,
