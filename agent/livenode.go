@@ -188,6 +188,12 @@ func (n *liveNode) table(name string) (*ctl.Table, error) {
 		}
 	}
 	switch {
+	case name == "":
+		list := &ctl.Table{Columns: []string{"table"}}
+		for _, table := range all {
+			list.Rows = append(list.Rows, []string{table})
+		}
+		return list, nil
 	case len(all) == 0:
 		return nil, fmt.Errorf("it runs no role, so it has no table %q", name)
 	case len(found) != 1:

@@ -60,6 +60,7 @@ Exit status: 0 passed, 1 an expectation or a step failed, 2 bad input or usage,
 		return fmt.Errorf("%w\nRun '%s --help' for usage", err, cmd.CommandPath())
 	})
 	root.AddCommand(experimentCommands()...)
+	root.AddCommand(workbenchCommands()...)
 	root.AddCommand(doctorCommand(), cleanCommand())
 	root.AddCommand(reportCommand(), compareCommand(), reproduceCommand())
 	root.AddCommand(atcastCommand())

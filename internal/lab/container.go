@@ -41,9 +41,9 @@ func (c contained) startAgent(env []string, files ...*os.File) (*spawn.Process, 
 	return c.spawner.Start(spawn.Command{Args: []string{docker.AgentPath, ctl.ModeNode}, Env: env}, nil, files...)
 }
 
-func (c contained) startCommand(cmd spawn.Command, files ...*os.File) (*spawn.Process, error) {
+func (c contained) startCommand(cmd spawn.Command, environ []string, files ...*os.File) (*spawn.Process, error) {
 	if c.host != nil {
-		return c.host.startCommand(cmd, files...)
+		return c.host.startCommand(cmd, environ, files...)
 	}
 	cmd.Env, cmd.Dir = mergeEnv(c.spawner.Env, cmd.Env), ""
 	return c.spawner.Start(cmd, nil, files...)
@@ -189,7 +189,7 @@ func (s *server) startContainerCommand(n *node, log *os.File) error {
 	if len(args) == 0 {
 		return nil
 	}
-	process, err := n.start(spawn.Command{Args: args}, s.containers.idle, log, log)
+	process, err := n.start(ownCommand(args), s.containers.idle, log, log)
 	if err != nil {
 		return fmt.Errorf("node %q: its container's command: %w", n.Name, err)
 	}

@@ -1,6 +1,7 @@
 package lab
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -15,21 +16,22 @@ import (
 	"github.com/emu-netlab/emu/internal/spawn"
 )
 
-// stopGrace is how long a command has between SIGTERM and SIGKILL.
+// stopGrace is how long a command has to stop before it is killed.
 const stopGrace = 2 * time.Second
 
 // Command is a program to run in a node.
 type Command struct {
 	Node string
 	Args []string // no shell is involved
-	// Env adds to the environment of the process that started the lab, or to a
-	// container's. EMU_NODE is always set.
+	// Env adds to the caller's environment, or to a container's. EMU_NODE is always set.
 	Env []string
 	// Dir is a folder of the host, which a container ignores. Empty means the
 	// one in which the lab was started.
 	Dir string
 	// TTY makes Stdin, a terminal, the command's controlling one.
 	TTY bool
+	// StopSignal is sent when the context ends; zero is SIGTERM. SIGKILL follows.
+	StopSignal syscall.Signal
 	// These are /dev/null if nil.
 	Stdin, Stdout, Stderr *os.File `json:"-"`
 }
@@ -50,7 +52,7 @@ func (l *Lab) Exec(ctx context.Context, cmd Command) (int, error) {
 		}
 		blockFor(files[i])
 	}
-	status, _, err := execCall.doWithFiles(ctx, l, cmd, files...)
+	status, _, err := execCall.doWithFiles(ctx, l, execRequest{cmd, os.Environ()}, files...)
 	return status, err
 }
 
@@ -67,6 +69,11 @@ func (l *Lab) Socket(ctx context.Context, node string, domain, kind, protocol in
 	return files[0], nil
 }
 
+type execRequest struct {
+	Command
+	Environ []string // the caller's
+}
+
 type socketRequest struct {
 	Node                   string
 	Domain, Kind, Protocol int
@@ -77,24 +84,27 @@ var (
 	socketCall = defineWithFiles("open a socket", (*server).socket)
 )
 
-func (s *server) exec(ctx context.Context, cmd Command, files *exchange) (int, error) {
+func (s *server) exec(ctx context.Context, cmd execRequest, files *exchange) (int, error) {
 	n, err := s.node(cmd.Node)
 	if err != nil {
 		return 0, err
 	}
-	status, err := n.run(ctx, spawn.Command{Args: cmd.Args, Env: cmd.Env, Dir: cmd.Dir, TTY: cmd.TTY}, files.in)
+	status, err := n.run(ctx, cmd, files.in)
 	if err != nil {
 		return 0, fmt.Errorf("node %q: %w", n.Name, err)
 	}
 	return status.Code, s.life.Err()
 }
 
-func (n *node) start(cmd spawn.Command, files ...*os.File) (*spawn.Process, error) {
-	cmd.Env = append(cmd.Env, "EMU_NODE="+n.Name)
-	return n.place.startCommand(cmd, files...)
+func (n *node) start(cmd execRequest, files ...*os.File) (*spawn.Process, error) {
+	env := append(cmd.Env, "EMU_NODE="+n.Name)
+	return n.place.startCommand(spawn.Command{Args: cmd.Args, Env: env, Dir: cmd.Dir, TTY: cmd.TTY}, cmd.Environ, files...)
 }
 
-func (n *node) run(ctx context.Context, cmd spawn.Command, files []*os.File) (spawn.Status, error) {
+// ownCommand is one that the lab runs of its own accord.
+func ownCommand(args []string) execRequest { return execRequest{Command{Args: args}, os.Environ()} }
+
+func (n *node) run(ctx context.Context, cmd execRequest, files []*os.File) (spawn.Status, error) {
 	process, err := n.start(cmd, files...)
 	if err != nil {
 		return spawn.Status{}, err
@@ -102,9 +112,9 @@ func (n *node) run(ctx context.Context, cmd spawn.Command, files []*os.File) (sp
 	select {
 	case <-process.Done():
 	case <-ctx.Done():
-		process.Signal(syscall.SIGTERM)
+		process.Signal(cmp.Or(cmd.StopSignal, syscall.SIGTERM))
 		if cmd.TTY {
-			process.Signal(syscall.SIGHUP) // an interactive shell ignores SIGTERM
+			process.Signal(syscall.SIGHUP) // an interactive shell ignores the others
 		}
 		kill := time.AfterFunc(stopGrace, func() { process.Signal(syscall.SIGKILL) })
 		defer kill.Stop()
@@ -127,7 +137,7 @@ func (s *server) runStartCommands(ctx context.Context, n *node) error {
 	}
 	for _, args := range n.Exec {
 		// The server's own input is /dev/null.
-		status, err := n.run(ctx, spawn.Command{Args: args}, []*os.File{os.Stdin, log, log})
+		status, err := n.run(ctx, ownCommand(args), []*os.File{os.Stdin, log, log})
 		if err == nil && status.Code != 0 {
 			err = errors.New(status.String() + lastOutput(n.logPath()))
 		}

@@ -60,13 +60,13 @@ var ErrBroken = errors.New("the lab broke")
 
 // Lab is a handle on a running network.
 type Lab struct {
-	conn   *ipc.Conn[call, struct{}]
-	server *exec.Cmd // nil if another process started it
+	conn *ipc.Conn[call, struct{}]
+	reap func() // waits for the server, once that has been told to end
 
 	broken  context.Context
 	fail    context.CancelCauseFunc
 	watcher sync.WaitGroup
-	close   func() error
+	ended   sync.Once
 }
 
 // Start builds a network and starts its agents, without roles. The context
@@ -85,7 +85,11 @@ func Start(ctx context.Context, plan Plan) (*Lab, error) {
 		ours.Close()
 		return nil, err
 	}
-	l := newLab(ours, server)
+	l := newLab(ours, func() {
+		// The kernel reaps the first process of a PID namespace only after all others.
+		_ = server.Process.Kill()
+		_ = server.Wait()
+	})
 	request := buildRequest{Plan: plan, Neighbours: readLimits().neighbours}
 	if _, err := buildCall.do(ctx, l, request); err != nil {
 		return nil, errors.Join(err, l.Close())
@@ -93,12 +97,11 @@ func Start(ctx context.Context, plan Plan) (*Lab, error) {
 	return l, nil
 }
 
-func newLab(socket *os.File, server *exec.Cmd) *Lab {
-	l := &Lab{conn: ipc.NewConn[call, struct{}](socket), server: server}
+func newLab(socket *os.File, reap func()) *Lab {
+	l := &Lab{conn: ipc.NewConn[call, struct{}](socket), reap: reap}
 	l.broken, l.fail = context.WithCancelCause(context.Background())
-	l.close = sync.OnceValue(l.shutDown)
 	l.watcher.Go(func() {
-		_, err := watchCall.do(context.Background(), l, none{})
+		_, err := watchCall.do(l.broken, l, none{})
 		l.fail(err)
 	})
 	return l
@@ -145,20 +148,19 @@ Either run emu as root (in a container: with --privileged), or allow user namesp
 func (l *Lab) Broken() context.Context { return l.broken }
 
 // Close removes the network, and returns once none of its processes is left.
-func (l *Lab) Close() error { return l.close() }
-
-func (l *Lab) shutDown() error {
+func (l *Lab) Close() (err error) {
 	l.fail(errClosed)
-	_, err := closeCall.do(context.Background(), l, none{})
-	if errors.Is(err, ErrBroken) {
-		err = nil // the server is gone already
-	}
-	if l.server != nil {
-		// The kernel reaps the first process of a PID namespace only after all others.
-		_ = l.server.Process.Kill()
-		_ = l.server.Wait()
-	}
-	l.conn.Close()
-	l.watcher.Wait()
+	l.ended.Do(func() {
+		if _, err = closeCall.do(context.Background(), l, none{}); errors.Is(err, ErrBroken) {
+			err = nil // the server is gone already
+		}
+		l.reap()
+		l.disconnect()
+	})
 	return err
+}
+
+func (l *Lab) disconnect() {
+	l.watcher.Wait()
+	l.conn.Close()
 }

@@ -1,6 +1,7 @@
 package lab
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -47,8 +48,9 @@ type node struct {
 type place interface {
 	// startAgent runs `nodeagent node` with an environment and descriptors.
 	startAgent(env []string, files ...*os.File) (*spawn.Process, error)
-	// startCommand runs a user's command, whose Env adds to the node's own.
-	startCommand(cmd spawn.Command, files ...*os.File) (*spawn.Process, error)
+	// startCommand runs a user's command, whose Env adds to a container's own
+	// or else to the caller's environ.
+	startCommand(cmd spawn.Command, environ []string, files ...*os.File) (*spawn.Process, error)
 }
 
 // bare is a node that is only a network namespace, and shares the host's files.
@@ -63,10 +65,10 @@ func (b bare) startAgent(env []string, files ...*os.File) (*spawn.Process, error
 	return b.server.spawner.Start(cmd, b.node.ns, files...)
 }
 
-func (b bare) startCommand(cmd spawn.Command, files ...*os.File) (*spawn.Process, error) {
+func (b bare) startCommand(cmd spawn.Command, environ []string, files ...*os.File) (*spawn.Process, error) {
 	// An ordinary user's PATH lacks the network tools, which work for them here.
-	path := "PATH=" + os.Getenv("PATH") + ":/usr/sbin:/sbin"
-	cmd.Env = mergeEnv(os.Environ(), []string{path}, cmd.Env)
+	path := "PATH=" + cmp.Or(spawn.Path(environ), "/usr/bin:/bin") + ":/usr/sbin:/sbin"
+	cmd.Env = mergeEnv(environ, []string{path}, cmd.Env)
 	cmd.View = &spawn.View{
 		Hostname: hostname(b.node.Name), Run: statePath("run", strconv.Itoa(b.node.index)), Etc: statePath("etc"),
 	}

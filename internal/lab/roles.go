@@ -29,7 +29,7 @@ func (l *Lab) Act(ctx context.Context, action ctl.Action) error {
 }
 
 // Table returns a table of one of a node's roles. The name is a table's, or
-// ROLE.TABLE. The error for an unknown one lists those that the node has.
+// ROLE.TABLE. The empty name gives a table of the names that the node has.
 func (l *Lab) Table(ctx context.Context, node, name string) (ctl.Table, error) {
 	return tableCall.do(ctx, l, tableRequest{node, name})
 }

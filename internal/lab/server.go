@@ -7,6 +7,7 @@ import (
 	"os"
 	"runtime"
 	"sync"
+	"sync/atomic"
 
 	"github.com/hashicorp/go-multierror"
 	"github.com/vishvananda/netlink"
@@ -63,6 +64,7 @@ type server struct {
 	endRoster context.CancelFunc
 
 	closers closers
+	kept    atomic.Bool // the lab outlives the process that started it
 }
 
 func runServer() {
@@ -73,7 +75,9 @@ func runServer() {
 	}
 	s := &server{members: memberships{}, flows: map[string]*flow{}}
 	s.life, s.fail = context.WithCancelCause(context.Background())
-	s.serve(socket)
+	if s.serve(socket); s.kept.Load() {
+		select {} // a call to close ends the process
+	}
 	_, _ = s.close(s.life, none{}) // the owner is gone, so nobody could hear of a failure
 	os.Exit(0)
 }

@@ -33,9 +33,10 @@ func (l *Lab) SetNode(ctx context.Context, node string, state NodeState) error {
 
 // Status is a lab as it is now.
 type Status struct {
-	Graph  *topo.Graph // with the links' present settings
-	Nodes  []NodeState
-	LinkUp []bool
+	Graph   *topo.Graph // with the links' present settings
+	Nodes   []NodeState
+	LinkUp  []bool
+	Failure string // why the lab has broken, if it has
 }
 
 // Status describes the lab.
@@ -65,6 +66,9 @@ func (s *server) status(context.Context, none) (Status, error) {
 	s.changing.Lock()
 	defer s.changing.Unlock()
 	status := Status{Graph: &topo.Graph{Nodes: s.graph.Nodes}}
+	if s.life.Err() != nil {
+		status.Failure = context.Cause(s.life).Error()
+	}
 	for _, n := range s.nodes {
 		status.Nodes = append(status.Nodes, n.state())
 	}

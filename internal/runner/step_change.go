@@ -93,10 +93,7 @@ func (s *linkStep) reshape(r *run, link int) *topo.Shape {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	old := cmp.Or(r.shapes[link], &r.plan.lab.Graph.Links[link].Shape)
-	r.shapes[link] = &topo.Shape{
-		Delay: *cmp.Or(s.Delay, &old.Delay), Jitter: *cmp.Or(s.Jitter, &old.Jitter), Loss: *cmp.Or(s.Loss, &old.Loss),
-		Rate: *cmp.Or(s.Rate, &old.Rate), Queue: *cmp.Or(s.Queue, &old.Queue),
-	}
+	r.shapes[link] = new(s.Reshape(*old))
 	return r.shapes[link]
 }
 

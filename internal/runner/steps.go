@@ -28,8 +28,9 @@ type action struct {
 	do    func(context.Context, *run) error
 	// endless marks work that, in the background, is stopped at the end of the
 	// run and not waited for.
-	endless bool
-	file    string // what it stores, relative to the run's folder
+	endless          bool
+	alwaysBackground bool
+	file             string // what it stores, relative to the run's folder
 }
 
 // stepSettings is the decoded value of a built-in step.
@@ -55,6 +56,8 @@ var stepKinds = map[string]stepKind{
 	"reset":    {reflect.TypeFor[resetStep](), "Zeroes counters; gauges and flows stay."},
 	"expect":   {reflect.TypeFor[expectStep](), "Checks expressions now."},
 	"snapshot": {reflect.TypeFor[snapshotStep](), "Keeps the current metrics as NAME.<metric>."},
+	"pingall":  {reflect.TypeFor[pingallStep](), "Pings between all hosts. A ping without a reply fails the run."},
+	"capture":  {reflect.TypeFor[captureStep](), "Writes a node's frames as pcapng, beside the following steps."},
 	"loop":     {reflect.TypeFor[loopStep](), "Repeats steps."},
 }
 
@@ -100,7 +103,11 @@ func (p *planner) planStep(f conf.Field) step {
 	}
 	settings := reflect.New(kind.settings).Interface().(stepSettings)
 	p.DecodeField(conf.Field{Key: f.Key, Value: v}, settings)
-	s.action = settings.plan(p, v)
+	if s.action = settings.plan(p, v); s.alwaysBackground && !s.background {
+		if s.background = true; p.inBackground {
+			p.Faultf(f.Pos, "a loop in the background cannot start steps in the background")
+		}
+	}
 	return s
 }
 

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"os/signal"
 	"path/filepath"
 	"strings"
 	"sync"
@@ -30,6 +31,8 @@ func Serve(socket *os.File) error {
 	if err := unix.Prctl(unix.PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0); err != nil {
 		return fmt.Errorf("adopting orphans: %w", err)
 	}
+	// Children would inherit the ignoring that comes with nohup or a script's "&".
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGHUP, syscall.SIGINT)
 	s := &server{
 		conn: ipc.NewConn[event, request](socket), started: make(chan struct{}, 1),
 		ids: map[int]uint64{}, pids: map[uint64]int{},
@@ -153,17 +156,21 @@ func lookPath(cmd *Command) (string, error) {
 	if strings.Contains(name, "/") {
 		return name, nil
 	}
-	var path string
-	for _, setting := range cmd.Env {
-		if value, ok := strings.CutPrefix(setting, "PATH="); ok {
-			path = value
-		}
-	}
-	for _, dir := range filepath.SplitList(path) {
+	for _, dir := range filepath.SplitList(Path(cmd.Env)) {
 		candidate := filepath.Join(dir, name)
 		if info, err := os.Stat(candidate); err == nil && info.Mode().IsRegular() && info.Mode()&0o111 != 0 {
 			return candidate, nil
 		}
 	}
 	return "", fmt.Errorf("%s: command not found", name)
+}
+
+// Path returns the value of PATH in an environment.
+func Path(env []string) string {
+	for _, setting := range env {
+		if value, ok := strings.CutPrefix(setting, "PATH="); ok {
+			return value
+		}
+	}
+	return ""
 }

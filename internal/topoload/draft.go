@@ -154,3 +154,11 @@ func count(n int, noun string) string {
 	}
 	return fmt.Sprint(n, " ", noun)
 }
+
+// Reshape returns a shape with the stated settings replaced.
+func (s Settings) Reshape(old topo.Shape) topo.Shape {
+	return topo.Shape{
+		Delay: *cmp.Or(s.Delay, &old.Delay), Jitter: *cmp.Or(s.Jitter, &old.Jitter), Loss: *cmp.Or(s.Loss, &old.Loss),
+		Rate: *cmp.Or(s.Rate, &old.Rate), Queue: *cmp.Or(s.Queue, &old.Queue),
+	}
+}
