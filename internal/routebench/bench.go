@@ -173,12 +173,12 @@ func clock(all []contender, trace []uint32, rounds int, figures []Figure) {
 func (s *Study) Metrics() map[string]float64 {
 	metrics := map[string]float64{"best_threshold": float64(s.BestThreshold), "service_bytes": float64(s.ServiceBytes)}
 	for _, c := range s.Cases {
-		metrics[strings.ToLower(c.Table)+".routes"] = float64(c.Routes)
+		metrics[strings.ToLower(c.Table)+"_routes"] = float64(c.Routes)
 		for _, f := range c.Figures {
-			name := strings.ToLower(c.Table+"."+c.Trace) + "." + f.Key
-			metrics[name+".ns"], metrics[name+".ratio"] = f.Nanoseconds, f.Ratio
+			name := strings.ToLower(c.Table+"_"+c.Trace) + "_" + f.Key
+			metrics[name+"_ns"], metrics[name+"_ratio"] = f.Nanoseconds, f.Ratio
 			if f.Steps > 0 {
-				metrics[name+".comparisons"], metrics[name+".steps"] = f.Comparisons, f.Steps
+				metrics[name+"_comparisons"], metrics[name+"_steps"] = f.Comparisons, f.Steps
 			}
 		}
 	}

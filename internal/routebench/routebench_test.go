@@ -130,7 +130,7 @@ func TestRun(t *testing.T) {
 		t.Fatal(err)
 	}
 	metrics := study.Metrics()
-	for key, want := range map[string]float64{"jp.routes": 2, "full.routes": 1, "jp.random.radix.ratio": 1, "full.measured.sbs.comparisons": 1} {
+	for key, want := range map[string]float64{"jp_routes": 2, "full_routes": 1, "jp_random_radix_ratio": 1, "full_measured_sbs_comparisons": 1} {
 		if got := metrics[key]; math.Abs(got-want) > 0.1 {
 			t.Errorf("%s = %v, want %v, among %v", key, got, want, slices.Sorted(maps.Keys(metrics)))
 		}

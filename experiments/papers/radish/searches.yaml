@@ -1,0 +1,17 @@
+version: 1
+name: searches
+description: >-
+  Time and work for one lookup, by search, table and trace (tables 2.2 to 2.6). The tables and traces are
+  stand-ins of the paper's sizes, and no packet is sent.
+params: {rounds: 10, table: ""}
+topology:
+  nodes: {bench: {kind: host}}
+steps:
+  - exec:
+      node: bench
+      name: bench
+      metrics: true
+      run: '"$EMU" routes bench --json --seed "$EMU_SEED" --rounds ${rounds} --table ${table}'
+expect:
+  - exec.bench.jp_routes == 2855
+  - exec.bench.full_routes == 28524
