@@ -167,9 +167,10 @@ claims:
     where: figure 2.2
     paper: 3
     ours: argmin(threshold.n, threshold.time_to_radix)
-    not_comparable: >-
+    not_comparable: Our curve is flat, so noise picks the fastest threshold.
+    note: >-
       From n = 1 a lookup visits between {{min(threshold[n=1|2|3|4|5|6|7|8|9].nodes_visited)}} and
-      {{max(threshold[n=1|2|3|4|5|6|7|8|9].nodes_visited)}} nodes, so noise picks the fastest threshold.
+      {{max(threshold[n=1|2|3|4|5|6|7|8|9].nodes_visited)}} nodes.
   - claim: The hash table needs n/16 comparisons, 178 for JP's routes
     where: section 1.4
     paper: 178
@@ -197,6 +198,11 @@ claims:
     computed: true
     not_comparable: Our nodes are 32 bytes each, and the paper's were SunOS kernel structures.
 notes:
+  - if: searches.exec.bench.jp_random_radix_ns < searches.exec.bench.jp_measured_radix_ns
+    text: >-
+      On JP, the paper's Radix was 1.41 times slower for Random than for Measured, and ours takes
+      {{searches.exec.bench.jp_random_radix_ns / searches.exec.bench.jp_measured_radix_ns}} times as long. That raises
+      every ratio for JP, Random. The cost of backtracking depends on the table and on the code, and we have neither.
   - if: searches.exec.bench.jp_measured_fs_ratio < 1.2
     text: >-
       FS makes {{searches.exec.bench.jp_measured_fs_comparisons}} comparisons on JP, Measured, and SBS
