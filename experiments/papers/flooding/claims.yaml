@@ -17,7 +17,9 @@ experiments:
   hops:
     quick: {set: {nodes: 100, delay: 50ms}}
   routes:
-    quick: {set: {nodes: 30, period: 25ms, repair: 100ms}, repeat: 1}
+    quick: {set: {nodes: 30, period: 25ms, repair: 100ms}}
+  ring:
+    quick: {set: {period: 25ms, repair: 100ms}, repeat: 1}
 choices:
   - {parameter: The graph, value: "one Barabási–Albert graph, seed 1", why: "The paper also uses one, whose largest degree is 53."}
   - {parameter: Hub and non-hub, value: a router of the highest degree and one of the lowest, why: The paper does not say which it took.}
@@ -118,22 +120,25 @@ claims:
     ours: 100 * (1 - stream[method=hybrid, origin=hub].flood.sent / stream[method=simple, origin=hub].flood.sent)
     unit: "% fewer"
     tolerance: 3
+    not_quick: the graph is a tenth of the size, which changes the TTL series
     if_differs: >-
-      The saving depends on the period, which the paper does not give: see the sensitivity experiment.
+      The saving depends on the period, p and the first TTL, which the paper does not give.
   - claim: For many changes from a non-hub, the hybrid sends fewer messages than simple flooding
     where: figure 16
     paper: 95
     ours: 100 * (1 - stream[method=hybrid, origin=leaf].flood.sent / stream[method=simple, origin=leaf].flood.sent)
     unit: "% fewer"
     tolerance: 3
+    not_quick: the graph is a tenth of the size, which changes the TTL series
     if_differs: >-
-      The saving depends on the period, which the paper does not give: see the sensitivity experiment.
+      The saving depends on the period, p and the first TTL, which the paper does not give.
   - claim: For many changes from a hub, the hybrid sends fewer messages than probabilistic flooding
     where: figure 16
     paper: 40
     ours: 100 * (1 - stream[method=hybrid, origin=hub].flood.sent / stream[method=probabilistic, origin=hub].flood.sent)
     unit: "% fewer"
     tolerance: 10
+    not_quick: the graph is a tenth of the size, which changes the TTL series
     if_differs: >-
       The paper gives one figure against both probabilistic flooding and FSLS, but batching sets those two far apart.
   - claim: For many changes from a hub, the hybrid sends fewer messages than FSLS
@@ -142,25 +147,28 @@ claims:
     ours: 100 * (1 - stream[method=hybrid, origin=hub].flood.sent / stream[method=fsls, origin=hub].flood.sent)
     unit: "% fewer"
     tolerance: 10
+    not_quick: the graph is a tenth of the size, which changes the TTL series
     if_differs: >-
-      The saving depends on the period, which the paper does not give: see the sensitivity experiment.
+      The saving depends on the period, p and the first TTL, which the paper does not give.
   - claim: For many changes from a non-hub, the hybrid sends fewer messages than probabilistic flooding
     where: figure 16
     paper: 80
     ours: 100 * (1 - stream[method=hybrid, origin=leaf].flood.sent / stream[method=probabilistic, origin=leaf].flood.sent)
     unit: "% fewer"
     tolerance: 10
+    not_quick: the graph is a tenth of the size, which changes the TTL series
     if_differs: >-
-      The saving depends on the period, which the paper does not give: see the sensitivity experiment.
+      The saving depends on the period, p and the first TTL, which the paper does not give.
   - claim: For many changes from a non-hub, the hybrid sends fewer messages than FSLS
     where: figure 16
     paper: 80
     ours: 100 * (1 - stream[method=hybrid, origin=leaf].flood.sent / stream[method=fsls, origin=leaf].flood.sent)
     unit: "% fewer"
     tolerance: 10
+    not_quick: the graph is a tenth of the size, which changes the TTL series
     if_differs: >-
-      FSLS starts at TTL 1, so from a non-hub it floods widely only seldom. It pays with a mean delay of
-      {{stream[method=fsls, origin=leaf].flood.delay_mean_ms}} ms, against the hybrid's
+      FSLS starts at TTL 1, so from a non-hub it floods widely only seldom. Its mean delay is
+      {{stream[method=fsls, origin=leaf].flood.delay_mean_ms}} ms, and the hybrid's
       {{stream[method=hybrid, origin=leaf].flood.delay_mean_ms}} ms.
   - claim: From a hub, the hybrid causes a ninth of the duplicates of probabilistic flooding
     where: figure 17
@@ -168,6 +176,7 @@ claims:
     ours: stream[method=probabilistic, origin=hub].flood.duplicates / stream[method=hybrid, origin=hub].flood.duplicates
     unit: times fewer
     tolerance: 25%
+    not_quick: the graph is a tenth of the size, which changes the TTL series
     if_differs: The ratio is about the number of changes that one wide round stands for, so it grows with the period.
   - claim: From a non-hub, the hybrid causes a ninth of the duplicates of probabilistic flooding
     where: figure 17
@@ -175,6 +184,7 @@ claims:
     ours: stream[method=probabilistic, origin=leaf].flood.duplicates / stream[method=hybrid, origin=leaf].flood.duplicates
     unit: times fewer
     tolerance: 25%
+    not_quick: the graph is a tenth of the size, which changes the TTL series
     if_differs: The ratio is about the number of changes that one wide round stands for, so it grows with the period.
   - claim: The hybrid's price is later delivery
     where: figure 15
@@ -198,11 +208,17 @@ claims:
     unit: "% of pairs loop at most"
     not_comparable: The paper does not measure it.
     note: >-
-      After a link between two hubs fails, some installed route is broken for
-      {{routes[method=hybrid].linkstate.broken_ms}} ms under the hybrid with repair, and for
-      {{routes[method=simple].linkstate.broken_ms}} ms under simple flooding. At most
-      {{100 * routes[method=hybrid].linkstate.dead_end_share_max}}% of pairs dead-end. This lab has
-      {{routes[method=hybrid].topology.nodes}} routers.
+      That is under the hybrid with repair, after four links fail among {{routes[method=hybrid].topology.nodes}}
+      scale-free routers. At most {{100 * routes[method=hybrid].linkstate.dead_end_share_max}}% of pairs dead-end.
+  - claim: In a ring, where detours are long, late news keeps routes broken
+    where: section 5
+    paper: left open
+    ours: ring[method=hybrid].linkstate.broken_ms
+    unit: ms under the hybrid with repair
+    not_comparable: The paper does not measure it.
+    note: >-
+      Under simple flooding it is {{ring[method=simple].linkstate.broken_ms}} ms. At most
+      {{100 * ring[method=hybrid].linkstate.loop_share_max}}% of pairs loop under the hybrid.
 notes:
   - if: probability[p=0.2, origin=hub].flood.reach_mean > 0.1
     text: >-
