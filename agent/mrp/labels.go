@@ -29,7 +29,7 @@ func (r *router) freeLabel(l label.Label) {
 // is free once they have all released it.
 func (r *router) withdraw(fec ldp.FEC, l label.Label, peers ...*ldp.Peer) {
 	for _, p := range peers {
-		if n := r.neighbors[p]; n != nil {
+		if n := r.neighbours[p]; n != nil {
 			p.Send(ldp.Binding(ldp.LabelWithdraw, fec, l))
 			if l != label.ImplicitNull {
 				n.owed[l] = fec
@@ -43,7 +43,7 @@ func (r *router) withdraw(fec ldp.FEC, l label.Label, peers ...*ldp.Peer) {
 	}
 }
 
-func (r *router) released(n *neighbor, l label.Label) {
+func (r *router) released(n *neighbour, l label.Label) {
 	fec := n.owed[l]
 	delete(n.owed, l)
 	r.retired[l]--
@@ -64,7 +64,7 @@ func (r *router) freeIfReleased(fec ldp.FEC, l label.Label) {
 // receiveRelease takes the wildcard for any FEC, and a nil label for any label
 // (RFC 5036 §3.5.11.1).
 func (r *router) receiveRelease(p *ldp.Peer, fec ldp.FEC, only *label.Label) {
-	n := r.neighbors[p]
+	n := r.neighbours[p]
 	var candidates []label.Label
 	if only != nil {
 		candidates = append(candidates, *only)
@@ -80,7 +80,7 @@ func (r *router) receiveRelease(p *ldp.Peer, fec ldp.FEC, only *label.Label) {
 
 // receiveWithdraw reads its arguments likewise, and always answers (§3.5.10.1).
 func (r *router) receiveWithdraw(p *ldp.Peer, fec ldp.FEC, only *label.Label) {
-	known := r.neighbors[p].prefixes
+	known := r.neighbours[p].prefixes
 	switch {
 	case fec.IsTree():
 		if t := r.trees[fec.Tree]; t != nil {

@@ -37,9 +37,9 @@ func (r *router) declareMetrics() {
 	gauge("mrp.outputs.labelled", r.treesWhere(func(t *tree) bool { return !t.does(engine.Pop) }))
 	gauge("mrp.outputs.ip", r.treesWhere(func(t *tree) bool { return !t.does(engine.Swap) }))
 	gauge("mrp.outputs.both", r.treesWhere(func(t *tree) bool { return t.does(engine.Swap) && t.does(engine.Pop) }))
-	gauge("mrp.ldp.sessions", func() int { return len(r.neighbors) })
+	gauge("mrp.ldp.sessions", func() int { return len(r.neighbours) })
 	gauge("mrp.ldp.bindings", func() (sum int) {
-		for _, n := range r.neighbors {
+		for _, n := range r.neighbours {
 			sum += len(n.prefixes)
 		}
 		return sum

@@ -66,6 +66,6 @@ func (role) Info() agent.Info {
 			Settings: reflect.TypeFor[stepSettings](),
 			Plan:     planStep,
 		}},
-		Tables: []string{"planes", "trees", "sources", "labels", "neighbors", "bindings"},
+		Tables: []string{"planes", "trees", "sources", "labels", "neighbours", "bindings"},
 	}
 }

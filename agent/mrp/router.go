@@ -30,14 +30,14 @@ type router struct {
 	draining []plane.Table // earlier tables, whose packets may still be on their way
 	drain    agent.Timer
 
-	speaker   *ldp.Speaker
-	neighbors map[*ldp.Peer]*neighbor
-	labels    label.Allocator
-	retired   map[label.Label]int // withdrawn labels, and how many peers have yet to release each
-	prefixes  map[netip.Prefix]*prefixLabel
-	unicast   int // labels, of those in use
-	engine    engine.Engine
-	discard   engine.NHLFE
+	speaker    *ldp.Speaker
+	neighbours map[*ldp.Peer]*neighbour
+	labels     label.Allocator
+	retired    map[label.Label]int // withdrawn labels, and how many peers have yet to release each
+	prefixes   map[netip.Prefix]*prefixLabel
+	unicast    int // labels, of those in use
+	engine     engine.Engine
+	discard    engine.NHLFE
 
 	trees     map[ldp.Tree]*tree
 	growing   map[netip.Addr]int // by group, the trees that wait for an upstream router
@@ -56,8 +56,8 @@ type router struct {
 	count      struct{ held, switchovers, noPlane, noReceiver, wrongWay *agent.Counter }
 }
 
-// neighbor is what an operational session has brought.
-type neighbor struct {
+// neighbour is what an operational session has brought.
+type neighbour struct {
 	prefixes map[netip.Prefix]label.Label
 	owed     map[label.Label]ldp.FEC // withdrawn from it, and not yet released
 }
@@ -66,7 +66,7 @@ type neighbor struct {
 func (role) Start(env agent.Env) (agent.Instance, error) {
 	r := &router{
 		env: env, addr: env.Self().Addr, members: map[netip.Addr]bool{},
-		neighbors: map[*ldp.Peer]*neighbor{}, retired: map[label.Label]int{}, prefixes: map[netip.Prefix]*prefixLabel{},
+		neighbours: map[*ldp.Peer]*neighbour{}, retired: map[label.Label]int{}, prefixes: map[netip.Prefix]*prefixLabel{},
 		trees: map[ldp.Tree]*tree{}, growing: map[netip.Addr]int{},
 		records: map[ldp.Subject]*ldp.Record{}, waves: map[ldp.Subject]*wave{},
 		groups: map[netip.Addr]*group{}, sources: map[stream]*source{}, classified: map[plane.ID]*agent.Counter{},
@@ -155,7 +155,7 @@ func (r *router) recompute() {
 
 // SessionUp implements [ldp.Handler].
 func (r *router) SessionUp(p *ldp.Peer) {
-	r.neighbors[p] = &neighbor{prefixes: map[netip.Prefix]label.Label{}, owed: map[label.Label]ldp.FEC{}}
+	r.neighbours[p] = &neighbour{prefixes: map[netip.Prefix]label.Label{}, owed: map[label.Label]ldp.FEC{}}
 	if p.Extended() {
 		r.sendRecords(p)
 		r.tendAll()
@@ -165,8 +165,8 @@ func (r *router) SessionUp(p *ldp.Peer) {
 
 // SessionDown implements [ldp.Handler].
 func (r *router) SessionDown(p *ldp.Peer) {
-	n := r.neighbors[p]
-	delete(r.neighbors, p)
+	n := r.neighbours[p]
+	delete(r.neighbours, p)
 	for _, l := range slices.Sorted(maps.Keys(n.owed)) {
 		r.released(n, l)
 	}

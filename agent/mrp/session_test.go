@@ -86,7 +86,7 @@ func openStranger(t *testing.T, keepAlive uint16) *stranger {
 	s.say(s.initialization(keepAlive))
 	s.say(&ldp.Message{Type: ldp.KeepAlive})
 	if !s.router("a").speaker.Peer(s.id.LSR).Operational() {
-		t.Fatalf("no session: %v", s.router("a").Table("neighbors"))
+		t.Fatalf("no session: %v", s.router("a").Table("neighbours"))
 	}
 	return s
 }
@@ -192,7 +192,7 @@ func TestPlainPeerExchangesPrefixLabels(t *testing.T) {
 	s.say(ldp.Binding(ldp.LabelMapping, toB, 100))
 	answers(ldp.Binding(ldp.LabelMapping, toB, 101), ldp.LabelRelease, 100)
 	answers(ldp.Binding(ldp.LabelWithdraw, ldp.FEC{}, 101), ldp.LabelRelease, 101)
-	if left := a.neighbors[a.speaker.Peer(s.id.LSR)].prefixes; len(left) > 0 {
+	if left := a.neighbours[a.speaker.Peer(s.id.LSR)].prefixes; len(left) > 0 {
 		t.Errorf("the wildcard left %v", left)
 	}
 
@@ -208,9 +208,9 @@ func TestPlainPeerExchangesPrefixLabels(t *testing.T) {
 	}
 }
 
-// FuzzNeighbor gives a working router anything that a neighbour in its domain
+// FuzzNeighbour gives a working router anything that a neighbour in its domain
 // could say, and then has it carry traffic.
-func FuzzNeighbor(f *testing.F) {
+func FuzzNeighbour(f *testing.F) {
 	const links = "h0-a a-b/1ms b-c/1ms a-c/5ms c-h1"
 	nodes := graphOf(f, links).Nodes
 	tree := ldp.FEC{Tree: ldp.Tree{Root: nodes[1].Addr, Source: nodes[0].Addr, Group: netip.MustParseAddr(asm), Plane: 1}}

@@ -26,8 +26,8 @@ func (r *router) Table(name string) agent.Table {
 		return r.sourceTable()
 	case "labels":
 		return r.labelTable()
-	case "neighbors":
-		return r.neighborTable()
+	case "neighbours":
+		return r.neighbourTable()
 	case "bindings":
 		return r.bindingTable()
 	}
@@ -128,8 +128,8 @@ func (r *router) labelTable() agent.Table {
 	return out
 }
 
-func (r *router) neighborTable() agent.Table {
-	out := agent.Table{Columns: []string{"neighbor", "lsr", "state", "role", "planes", "interfaces"}}
+func (r *router) neighbourTable() agent.Table {
+	out := agent.Table{Columns: []string{"neighbour", "lsr", "state", "role", "planes", "interfaces"}}
 	for _, p := range r.speaker.Peers() {
 		role, extended := "passive", "no"
 		if p.Active() {
@@ -150,13 +150,13 @@ func (r *router) neighborTable() agent.Table {
 // bindingTable has a row for each neighbour's label, and for each of this
 // router's that no neighbour matches.
 func (r *router) bindingTable() agent.Table {
-	out := agent.Table{Columns: []string{"prefix", "local", "neighbor", "remote"}}
+	out := agent.Table{Columns: []string{"prefix", "local", "neighbour", "remote"}}
 	all := map[netip.Prefix][][]string{}
 	for prefix := range r.prefixes {
 		all[prefix] = nil
 	}
 	for _, p := range r.speaker.Peers() {
-		for prefix, l := range cmp.Or(r.neighbors[p], &neighbor{}).prefixes {
+		for prefix, l := range cmp.Or(r.neighbours[p], &neighbour{}).prefixes {
 			all[prefix] = append(all[prefix], []string{r.name(p.ID.LSR), labelText(l)})
 		}
 	}

@@ -69,7 +69,7 @@ func (r *router) sendPrefixes(p *ldp.Peer) {
 }
 
 func (r *router) learnPrefix(p *ldp.Peer, fec ldp.FEC, l label.Label) {
-	known := r.neighbors[p].prefixes
+	known := r.neighbours[p].prefixes
 	if old, had := known[fec.Prefix]; had && old != l {
 		p.Send(ldp.Binding(ldp.LabelRelease, fec, old))
 	}
@@ -91,7 +91,7 @@ func (r *router) switchPrefix(prefix netip.Prefix) {
 		return
 	}
 	b.entry.Op = engine.Discard
-	for p, n := range r.neighbors {
+	for p, n := range r.neighbours {
 		if out := n.prefixes[prefix]; out >= label.First && p.Extended() && p.Owns(b.entry.Next) {
 			b.entry.Op, b.entry.Out = engine.Swap, out
 		}

@@ -42,7 +42,7 @@ until [ -S zserv.api ]; do sleep 0.05; done
 	type binding struct{ Prefix, NeighborID, LocalLabel, RemoteLabel string }
 	for agent, role := range map[string]string{"low": "passive", "high": "active"} {
 		labtest.Eventually(t, agent+"'s session", func() bool {
-			return slices.ContainsFunc(table(t, l, agent, "neighbors"), func(row []string) bool {
+			return slices.ContainsFunc(table(t, l, agent, "neighbours"), func(row []string) bool {
 				return slices.Equal(row[1:5], []string{l.Addr("frr").String(), "OPERATIONAL", role, "no"})
 			})
 		})
