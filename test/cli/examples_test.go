@@ -83,9 +83,10 @@ func TestMergedShardsEqualOneSweep(t *testing.T) {
 		}
 	})
 	run(t, command(t, dir, "merge", "two", "one", "--out", "merged"), 0)
+	// Whom a flood reaches depends on the seed alone; what it costs also depends on timing.
 	describe := func(r *result.Result) (runs []string) {
 		for _, run := range r.Runs {
-			runs = append(runs, fmt.Sprint(run.Index, run.Params, run.Seed, run.Graph, run.Status, run.Metrics["flood.sent"]))
+			runs = append(runs, fmt.Sprintln(run.Index, run.Params, run.Seed, run.Graph, run.Status, run.Metrics["flood.reached"]))
 		}
 		return runs
 	}
