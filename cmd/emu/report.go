@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io"
 	"math"
-	"path/filepath"
 	"slices"
 	"text/tabwriter"
 
@@ -23,15 +22,15 @@ func reportCommand() *cobra.Command {
 		Short: "Write the report, plots, CSV and JUnit files of a stored result again",
 		Args:  needFolders(1, "name one result folder"),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			r, err := result.Read(args[0])
+			stored, err := report.Read(args[0])
 			if err != nil {
 				return err
 			}
-			out = cmp.Or(out, r.Dir)
-			if err := report.Write(out, r); err != nil {
+			page, err := stored.Write(cmp.Or(out, stored.Dir))
+			if err != nil {
 				return withStatus(exitBroken, err)
 			}
-			fmt.Fprintln(cmd.OutOrStdout(), filepath.Join(out, report.Page))
+			fmt.Fprintln(cmd.OutOrStdout(), page)
 			return nil
 		},
 	}

@@ -165,13 +165,18 @@ func (v *canvas) drawLine(i int, line Line) {
 		switch {
 		case v.Kind == Bars:
 			v.drawBar(i, p)
-		case v.Kind != Curves || len(line.Points) == 1:
-			v.drawWhisker(v.x.at(p.X), p, colour)
+		case v.marked(line):
+			if v.Kind != Curves || len(line.Points) == 1 {
+				v.drawWhisker(v.x.at(p.X), p, colour)
+			}
 			v.printf(`<path d="M%.1f %.1f%s"><title>%.6g, %.6g</title></path>`, v.x.at(p.X), v.y.at(p.Y), markers[i%len(markers)], p.X, p.Y)
 		}
 	}
 	v.printf(`</g>`)
 }
+
+// marked reports whether a line has few enough points for each to get a marker.
+func (v *canvas) marked(line Line) bool { return v.Kind != Curves || len(line.Points) <= 40 }
 
 func stroke(i, points int) string {
 	thickness := 1.8
@@ -236,7 +241,7 @@ func (v *canvas) legend(y float64) float64 {
 		}
 		if v.Kind == Bars {
 			v.printf(`<path fill="%s" d="M%.1f %.1fh12v12h-12z"/>`, colours[i%len(colours)], x+10, y-10)
-		} else if v.Kind != Curves {
+		} else if v.marked(line) {
 			v.printf(`<path fill="%s" d="M%.1f %.1f%s"/>`, colours[i%len(colours)], x+11, y-4, markers[i%len(markers)])
 		}
 		v.text(x+sample, y, "", label)

@@ -159,7 +159,7 @@ func (c claim) test() string {
 }
 
 func withUnit(figure, unit string) string {
-	if unit == "" || unit == "%" || unit == "×" {
+	if unit == "" || strings.HasPrefix(unit, "%") || unit == "×" {
 		return figure + unit
 	}
 	return figure + " " + unit

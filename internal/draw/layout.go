@@ -133,7 +133,7 @@ func (l *Layout) pack(components [][]int, rng *rand.Rand) {
 	hops := make([]int32, len(l.at))
 	area := 0.0
 	for _, nodes := range components {
-		l.relax(nodes, hops, rng)
+		l.untangle(nodes, hops, rng)
 		l.level(nodes)
 		low, high := l.bounds(nodes)
 		area += (real(high-low) + gap) * (imag(high-low) + gap)

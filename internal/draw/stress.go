@@ -2,6 +2,7 @@ package draw
 
 import (
 	"math"
+	"math/cmplx"
 	"math/rand/v2"
 )
 
@@ -12,14 +13,37 @@ type spring struct {
 	weightA, weightB float32
 }
 
+// untangle keeps the best of several tries at a small component, since one try
+// can leave a ring twisted.
+func (l *Layout) untangle(nodes []int, hops []int32, rng *rand.Rand) {
+	springs := l.springs(nodes, hops, rng)
+	best, least := make([]point, len(nodes)), math.Inf(1)
+	for range min(max(2000/(len(springs)+1), 1), 8) {
+		l.relax(nodes, springs, rng)
+		stress := 0.0
+		for _, s := range springs {
+			strain := cmplx.Abs(l.at[s.a]-l.at[s.b])/float64(s.hops) - 1
+			stress += strain * strain
+		}
+		if stress < least {
+			least = stress
+			for i, node := range nodes {
+				best[i] = l.at[node]
+			}
+		}
+	}
+	for i, node := range nodes {
+		l.at[node] = best[i]
+	}
+}
+
 // relax places one component so that distances in the picture match hops in
 // the graph, by stochastic gradient descent on the stress (Zheng, Pawar and
 // Goodman, "Graph Drawing by Stochastic Gradient Descent", 2018).
-func (l *Layout) relax(nodes []int, hops []int32, rng *rand.Rand) {
+func (l *Layout) relax(nodes []int, springs []spring, rng *rand.Rand) {
 	for _, node := range nodes {
 		l.at[node] = complex(rng.Float64(), rng.Float64())
 	}
-	springs := l.springs(nodes, hops, rng)
 	longest := 1.0
 	for _, s := range springs {
 		longest = max(longest, float64(s.hops))

@@ -12,6 +12,8 @@ import (
 	"github.com/emu-netlab/emu/internal/result"
 )
 
+const claimsFile, claimsPageFile = "claims.json", "claims.html"
+
 // WriteClaims writes a paper's findings into the folder that holds its experiments' folders.
 func WriteClaims(dir string, o *claims.Outcome) error {
 	var data bytes.Buffer
@@ -25,7 +27,7 @@ func WriteClaims(dir string, o *claims.Outcome) error {
 	if err != nil {
 		return err
 	}
-	return writeFiles(dir, map[string][]byte{"claims.json": data.Bytes(), "claims.md": claimsMarkdown(o), "claims.html": page})
+	return writeFiles(dir, map[string][]byte{claimsFile: data.Bytes(), "claims.md": claimsMarkdown(o), claimsPageFile: page})
 }
 
 // claimsPage is what the templates show of a paper.

@@ -2,7 +2,6 @@ package report
 
 import (
 	"fmt"
-	"strings"
 
 	"github.com/emu-netlab/emu/internal/draw"
 	"github.com/emu-netlab/emu/internal/result"
@@ -54,14 +53,14 @@ func (g *gallery) addTopology(run result.Run) {
 		return
 	}
 	g.layouts[run.Graph], g.sizes[run.Graph] = draw.NewLayout(graph, g.Seed), len(graph.Nodes)
-	name, caption := "topology", count(len(graph.Nodes), "node")+" and "+count(len(graph.Links), "link")
+	name, caption := "topology", ""
 	if len(g.sizes) > 1 {
 		name += fmt.Sprint("-", len(g.sizes))
 	}
 	if severalTopologies(g.Result) {
-		caption += ", as at " + run.Params.Label(g.Axes)
+		caption = run.Params.Label(g.Axes)
 	}
-	g.add(name, caption+".", run, draw.Overlay{})
+	g.add(name, caption, run, draw.Overlay{Title: "Topology: " + count(len(graph.Nodes), "node") + ", " + count(len(graph.Links), "link")})
 }
 
 func severalTopologies(r *result.Result) bool {
@@ -80,7 +79,7 @@ func (g *gallery) addOverlays(run result.Run) {
 			continue
 		}
 		g.overlays++
-		g.add(fmt.Sprint("overlay-", g.overlays), strings.TrimSpace(runLabel(g.Result, run)), run, draw.Overlay(drawing))
+		g.add(fmt.Sprint("overlay-", g.overlays), runLabel(g.Result, run), run, draw.Overlay(drawing))
 	}
 }
 

@@ -59,6 +59,9 @@ type resultPage struct {
 
 func newResultPage(r *result.Result) resultPage { return resultPage{r, plots(r), drawings(r)} }
 
+// Figures puts the drawings after the plots, in one grid.
+func (p resultPage) Figures() []figure { return slices.Concat(p.Plots, p.Drawings) }
+
 // Summary is the line under the verdict.
 func (p resultPage) Summary() string {
 	runs, checks, held := 0, 0, 0

@@ -54,8 +54,13 @@ func defaultPlots(r *result.Result) (wanted []result.Plot) {
 	}
 	for _, run := range r.Runs {
 		for _, s := range run.Series {
-			if !slices.ContainsFunc(wanted, func(p result.Plot) bool { return p.Name == s.Name }) {
-				wanted = append(wanted, result.Plot{Name: s.Name, Series: []string{s.Name}})
+			// A model's curve goes beside the measured one of the same name.
+			measured := strings.Replace(s.Name, ".model.", ".", 1)
+			i := slices.IndexFunc(wanted, func(p result.Plot) bool { return p.X == "" && (p.Name == s.Name || p.Name == measured) })
+			if i < 0 {
+				wanted = append(wanted, result.Plot{Name: s.Name, Title: s.Name, Series: []string{s.Name}})
+			} else if !slices.Contains(wanted[i].Series, s.Name) {
+				wanted[i].Series = append(wanted[i].Series, s.Name)
 			}
 		}
 	}
@@ -89,7 +94,7 @@ func chartFigure(name string, c *chart.Chart, repeat int) figure {
 	case len(c.Lines) == 0:
 		caption = append(caption, c.Title+": no finished run has anything to plot.")
 	case c.HasIntervals():
-		caption = append(caption, fmt.Sprintf("Means of up to %d runs, with 95%% confidence intervals.", repeat))
+		caption = append(caption, fmt.Sprintf("Means over %d repeats, with 95%% confidence intervals.", repeat))
 	case repeat > 1 && c.Kind != chart.Scatter:
 		caption = append(caption, "The repeats do not differ.")
 	}

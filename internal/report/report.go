@@ -3,15 +3,18 @@
 package report
 
 import (
+	"encoding/json"
+	"fmt"
+	"os"
 	"path/filepath"
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/emu-netlab/emu/internal/claims"
 	"github.com/emu-netlab/emu/internal/result"
 )
 
-// Page is the name of the report's own file.
-const Page = "report.html"
+const pageFile = "report.html"
 
 // Write puts the report on a result into dir, in place of an earlier one.
 func Write(dir string, r *result.Result) error {
@@ -24,7 +27,7 @@ func Write(dir string, r *result.Result) error {
 	if err != nil {
 		return err
 	}
-	files := map[string][]byte{Page: page, "junit.xml": junit, "metrics.csv": runsCSV(r), "points.csv": pointsCSV(r)}
+	files := map[string][]byte{pageFile: page, "junit.xml": junit, "metrics.csv": runsCSV(r), "points.csv": pointsCSV(r)}
 	for _, f := range p.Plots {
 		if f.svg != nil {
 			files[filepath.Join("plots", f.name+".svg")] = f.svg
@@ -36,6 +39,55 @@ func Write(dir string, r *result.Result) error {
 		}
 	}
 	return writeFiles(dir, files)
+}
+
+// Stored is a result's folder, or a paper's, that has been read.
+type Stored struct {
+	Dir    string
+	result *result.Result
+	paper  *claims.Outcome
+}
+
+// Read opens what emu run, merge or reproduce left in a folder.
+func Read(dir string) (*Stored, error) {
+	data, err := os.ReadFile(filepath.Join(dir, claimsFile))
+	if err != nil {
+		r, err := result.Read(dir)
+		if err != nil {
+			return nil, err
+		}
+		return &Stored{Dir: r.Dir, result: r}, nil
+	}
+	paper := new(claims.Outcome)
+	if err := json.Unmarshal(data, paper); err != nil {
+		return nil, fmt.Errorf("%s is damaged: %w", filepath.Join(dir, claimsFile), err)
+	}
+	for i, trial := range paper.Experiments {
+		if !filepath.IsLocal(trial.Name) {
+			return nil, fmt.Errorf("%s is damaged: %q cannot name an experiment", filepath.Join(dir, claimsFile), trial.Name)
+		} else if trial.Skipped != "" {
+			continue
+		}
+		if paper.Experiments[i].Result, err = result.Read(filepath.Join(dir, trial.Name)); err != nil {
+			return nil, err
+		}
+	}
+	return &Stored{Dir: dir, paper: paper}, nil
+}
+
+// Write puts all the reports into dir, and returns the path of the first page.
+func (s *Stored) Write(dir string) (string, error) {
+	if s.paper == nil {
+		return filepath.Join(dir, pageFile), Write(dir, s.result)
+	}
+	for _, trial := range s.paper.Experiments {
+		if trial.Result != nil {
+			if err := Write(filepath.Join(dir, trial.Name), trial.Result); err != nil {
+				return "", err
+			}
+		}
+	}
+	return filepath.Join(dir, claimsPageFile), WriteClaims(dir, s.paper)
 }
 
 // writeFiles writes them all at once, since each waits for the disk.

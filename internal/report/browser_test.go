@@ -1,0 +1,79 @@
+package report
+
+import (
+	"context"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/chromedp/chromedp"
+
+	"github.com/emu-netlab/emu/internal/testenv"
+)
+
+// inspect runs in the page, and returns a view.
+const inspect = `(() => {
+	const all = selector => [...document.querySelectorAll(selector)];
+	const outside = (a, b) => a.left < b.left - 1 || a.right > b.right + 1 || a.top < b.top - 1 || a.bottom > b.bottom + 1;
+	const overlap = (a, b) => a.left < b.right - 1 && b.left < a.right - 1 && a.top < b.bottom - 1 && b.top < a.bottom - 1;
+	const box = element => element.getBoundingClientRect();
+	const plots = all('figure svg').filter(svg => svg.querySelector('[transform^=rotate]'));
+	const labels = svg => [...svg.querySelectorAll('text')];
+	return {
+		title: document.title,
+		text: document.body.innerText,
+		foreign: all('script, [src], [onload], [onerror]').length + performance.getEntriesByType('resource').length,
+		plots: plots.filter(svg => box(svg).width > 250 && box(svg).height > 150).length,
+		nodes: all('svg[aria-label^=Topology] circle').length,
+		cramped: plots.flatMap(svg => labels(svg).filter(a =>
+			outside(box(a), box(svg)) || labels(svg).some(b => a != b && overlap(box(a), box(b))))).map(a => a.textContent),
+		overflows: document.documentElement.scrollWidth > document.documentElement.clientWidth,
+	};
+})()`
+
+type view struct {
+	Title, Text           string
+	Foreign, Plots, Nodes int
+	Cramped               []string // labels of plots that are cut off, or lie on others
+	Overflows             bool
+}
+
+func browser(t *testing.T) context.Context {
+	t.Helper()
+	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(testenv.Tool(t, "chromium")), chromedp.NoSandbox,
+		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND"), chromedp.WSURLReadTimeout(5*time.Minute))
+	ctx, stop := chromedp.NewExecAllocator(context.Background(), options...)
+	t.Cleanup(stop)
+	ctx, stop = chromedp.NewContext(ctx)
+	t.Cleanup(stop)
+	return ctx
+}
+
+func TestPagesInChromium(t *testing.T) {
+	ctx := browser(t)
+	inReport := []string{script, "failed", "7 of 8 runs passed", "expected y < 7: y = 7", "distorted: 0 ms late (8 runs of 8", "y (frames)", "6.5 ± 6.4", "v9.9", "Linux 6.66", "77", "name: " + script}
+	for _, page := range []struct {
+		path  string
+		nodes int
+		says  []string
+	}{
+		{filepath.Join(stored(t, 10).Dir, pageFile), 10, inReport},
+		{filepath.Join(stored(t, 1000).Dir, pageFile), 1000, inReport},
+		{filepath.Join(storedPaper(t), claimsPageFile), 0, []string{script, "8 ± 0.25 ms", "differs", "distorted: 0 ms late", "It needs root."}},
+	} {
+		check(t, chromedp.Run(ctx, chromedp.Navigate("file://"+page.path)))
+		for _, width := range []int64{1280, 400} {
+			var v view
+			check(t, chromedp.Run(ctx, chromedp.EmulateViewport(width, 800), chromedp.Evaluate(inspect, &v)))
+			for _, want := range page.says {
+				if !strings.Contains(v.Text, want) {
+					t.Errorf("%s does not say %q", page.path, want)
+				}
+			}
+			if v.Text = ""; !strings.Contains(v.Title, script) || v.Foreign > 0 || v.Plots != 3 || v.Nodes != page.nodes || len(v.Cramped) > 0 || v.Overflows {
+				t.Errorf("%s, %d pixels wide: %+v", page.path, width, v)
+			}
+		}
+	}
+}
