@@ -74,11 +74,12 @@ func logAxis(low, high float64) axis {
 
 func tickLabel(value float64) string {
 	size := math.Abs(value)
+	text := strconv.FormatFloat(value+0, 'g', 10, 64) // ten digits hide the error of adding up steps
 	if size >= 1e7 || size < 1e-4 {
-		return strings.NewReplacer("e+0", "e", "e+", "e", "e-0", "e-").Replace(strconv.FormatFloat(value+0, 'g', 10, 64))
+		rounded, _ := strconv.ParseFloat(text, 64)
+		return strings.NewReplacer("e+0", "e", "e+", "e", "e-0", "e-").Replace(strconv.FormatFloat(rounded, 'g', -1, 64))
 	}
-	text := strconv.FormatFloat(value, 'g', 10, 64)
-	if size >= 1e4 && !strings.Contains(text, ".") {
+	if size >= 1e3 && !strings.Contains(text, ".") {
 		for at := len(text) - 3; at > 0 && text[at-1] != '-'; at -= 3 {
 			text = text[:at] + "," + text[at:]
 		}

@@ -12,18 +12,18 @@ import (
 
 func TestTicks(t *testing.T) {
 	for want, a := range map[string]axis{
-		"0 0.2 0.4 0.6 0.8 1":               linearAxis(0, 1, false),
-		"0.1 0.15 0.2 0.25 0.3":             linearAxis(0.1, 0.3, false),
-		"0 1 2":                             linearAxis(0, 2, true),
-		"0 1":                               linearAxis(0, 0, true),
-		"-100,000 -50,000 0 50,000 100,000": linearAxis(-1e5, 1e5, true),
-		"2 5 10 20 50 100":                  logAxis(2, 72),
-		"0.001 0.01 0.1 1":                  logAxis(0.001, 1),
-		"1 100 10,000 1,000,000 1e8":        logAxis(1, 1e8),
-		"0 2e7 4e7 6e7 8e7 1e8":             linearAxis(0, 1e8, true),
-		"0 2e-5 4e-5 6e-5 8e-5 0.0001":      linearAxis(0, 1e-4, false),
-		"-1 -0.8 -0.6 -0.4 -0.2 0":          linearAxis(-1, 0, false),
-		"1000 1001 1002 1003 1004 1005":     linearAxis(1000, 1005, true),
+		"0 0.2 0.4 0.6 0.8 1":                 linearAxis(0, 1, false),
+		"0.1 0.15 0.2 0.25 0.3":               linearAxis(0.1, 0.3, false),
+		"0 1 2":                               linearAxis(0, 2, true),
+		"0 1":                                 linearAxis(0, 0, true),
+		"-100,000 -50,000 0 50,000 100,000":   linearAxis(-1e5, 1e5, true),
+		"2 5 10 20 50 100":                    logAxis(2, 72),
+		"0.001 0.01 0.1 1":                    logAxis(0.001, 1),
+		"1 100 10,000 1,000,000 1e8":          logAxis(1, 1e8),
+		"0 2e7 4e7 6e7 8e7 1e8":               linearAxis(0, 1e8, true),
+		"0 2e-5 4e-5 6e-5 8e-5 0.0001":        linearAxis(0, 1e-4, false),
+		"-1 -0.8 -0.6 -0.4 -0.2 0":            linearAxis(-1, 0, false),
+		"1,000 1,001 1,002 1,003 1,004 1,005": linearAxis(1000, 1005, true),
 	} {
 		var labels []string
 		for _, tick := range a.ticks {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"unicode"
 
 	"golang.org/x/text/width"
 )
@@ -68,8 +69,15 @@ func escape(text string) string {
 // textWidth errs on the wide side, since the font is not known.
 func textWidth(text string) (pixels float64) {
 	for _, r := range text {
-		if pixels += 0.56 * fontSize; width.LookupRune(r).Kind() == width.EastAsianWide {
-			pixels += 0.44 * fontSize
+		switch {
+		case strings.ContainsRune("mwMW%@…", r) || width.LookupRune(r).Kind() == width.EastAsianWide:
+			pixels += fontSize
+		case strings.ContainsRune("=+<>#&", r) || unicode.IsUpper(r):
+			pixels += 0.8 * fontSize
+		case strings.ContainsRune(" fijlrt.,:;'()/-", r):
+			pixels += 0.36 * fontSize
+		default:
+			pixels += 0.63 * fontSize
 		}
 	}
 	return pixels
@@ -97,7 +105,7 @@ func wrap(text string, room float64) []string {
 }
 
 func (v *canvas) title() (bottom float64) {
-	for _, line := range wrap(v.Title, (fullWidth-24)/1.15) {
+	for _, line := range wrap(v.Title, (fullWidth-24)/1.28) {
 		bottom += lineHeight
 		v.text(12, bottom+2, `font-size="13.5" font-weight="bold"`, line)
 	}
@@ -110,7 +118,7 @@ func (v *canvas) drawY() {
 		v.text(v.x.from-7, v.y.at(tick)+4, `text-anchor="end"`, tickLabel(tick))
 	}
 	v.printf(`<path fill="none" stroke="%s" d="M%.1f %.1fV%.1fH%.1f"/>`, ink, v.x.from, v.y.to, v.y.from, v.x.to)
-	v.text(-(v.y.from+v.y.to)/2, 20, `text-anchor="middle" transform="rotate(-90)"`, shorten(v.YLabel, plotHeight+70))
+	v.text(-(v.y.from+v.y.to)/2, 20, `text-anchor="middle" transform="rotate(-90)"`, shorten(v.YLabel, plotHeight+26))
 }
 
 // drawX returns the height at which its text ends.
@@ -230,9 +238,14 @@ func (v *canvas) legend(y float64) float64 {
 		return y
 	}
 	const sample = 28
-	x, y := fullWidth, y+4
+	x, y := v.x.from, y+4+lineHeight
+	param := v.commonParameter()
+	if param != "" {
+		v.text(x, y, "", shorten(param, 150)+":")
+		x += textWidth(shorten(param, 150)) + 12
+	}
 	for i, line := range v.Lines[:min(len(v.Lines), mostLegendEntries)] {
-		label := shorten(line.Label, v.x.to-v.x.from-sample)
+		label := shorten(strings.TrimPrefix(line.Label, param+"="), v.x.to-v.x.from-sample)
 		if x+sample+textWidth(label) > fullWidth-8 {
 			x, y = v.x.from, y+lineHeight
 		}
@@ -245,11 +258,20 @@ func (v *canvas) legend(y float64) float64 {
 			v.printf(`<path fill="%s" d="M%.1f %.1f%s"/>`, colours[i%len(colours)], x+11, y-4, markers[i%len(markers)])
 		}
 		v.text(x+sample, y, "", label)
-		x += sample + textWidth(label) + 10
+		x += sample + textWidth(label) + 14
 	}
 	if more := len(v.Lines) - mostLegendEntries; more > 0 {
 		y += lineHeight
 		v.text(v.x.from, y, "", fmt.Sprintf("and %d more", more))
 	}
 	return y
+}
+
+// commonParameter returns NAME if every label is NAME=VALUE, so that the legend can say it once.
+func (v *canvas) commonParameter() string {
+	name, _, _ := strings.Cut(v.Lines[0].Label, "=")
+	if slices.ContainsFunc(v.Lines, func(l Line) bool { return !strings.HasPrefix(l.Label, name+"=") || strings.Contains(l.Label, " ") }) {
+		return ""
+	}
+	return name
 }

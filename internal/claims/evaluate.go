@@ -1,6 +1,7 @@
 package claims
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -92,11 +93,17 @@ func (s *scope) named(name string) (vector, error) {
 
 func (s *scope) call(e *expression, name string, nodes ...ast.Node) (vector, error) {
 	args := make([]vector, len(nodes))
+	var absent error // waits, so that it does not hide a fault in a later argument
 	for i, node := range nodes {
 		var err error
-		if args[i], err = s.evaluate(e, node); err != nil {
+		if args[i], err = s.evaluate(e, node); errors.As(err, new(absence)) {
+			absent = cmp.Or(absent, err)
+		} else if err != nil {
 			return nil, err
 		}
+	}
+	if absent != nil {
+		return nil, absent
 	}
 	v, err := apply(name, args)
 	if err != nil {

@@ -21,14 +21,14 @@ const inspect = `(() => {
 	const plots = all('figure svg').filter(svg => svg.querySelector('[transform^=rotate]'));
 	const labels = svg => [...svg.querySelectorAll('text')];
 	return {
-		title: document.title,
-		text: document.body.innerText,
-		foreign: all('script, [src], [onload], [onerror]').length + performance.getEntriesByType('resource').length,
-		plots: plots.filter(svg => box(svg).width > 250 && box(svg).height > 150).length,
-		nodes: all('svg[aria-label^=Topology] circle').length,
-		cramped: plots.flatMap(svg => labels(svg).filter(a =>
+		Title: document.title,
+		Text: document.body.innerText,
+		Foreign: all('script, [src], [onload], [onerror]').length + performance.getEntriesByType('resource').length,
+		Plots: plots.filter(svg => box(svg).width > 250 && box(svg).height > 150).length,
+		Nodes: all('svg[aria-label^=Topology] circle').length,
+		Cramped: plots.flatMap(svg => labels(svg).filter(a =>
 			outside(box(a), box(svg)) || labels(svg).some(b => a != b && overlap(box(a), box(b))))).map(a => a.textContent),
-		overflows: document.documentElement.scrollWidth > document.documentElement.clientWidth,
+		Overflows: document.documentElement.scrollWidth > document.documentElement.clientWidth,
 	};
 })()`
 
@@ -62,10 +62,11 @@ func TestPagesInChromium(t *testing.T) {
 		{filepath.Join(stored(t, 1000).Dir, pageFile), 1000, inReport},
 		{filepath.Join(storedPaper(t), claimsPageFile), 0, []string{script, "8 ± 0.25 ms", "differs", "distorted: 0 ms late", "It needs root."}},
 	} {
-		check(t, chromedp.Run(ctx, chromedp.Navigate("file://"+page.path)))
+		check(t, chromedp.Do(ctx, chromedp.Navigate("file://"+page.path)))
 		for _, width := range []int64{1280, 400} {
-			var v view
-			check(t, chromedp.Run(ctx, chromedp.EmulateViewport(width, 800), chromedp.Evaluate(inspect, &v)))
+			check(t, chromedp.Do(ctx, chromedp.EmulateViewport(width, 800)))
+			v, err := chromedp.Run(ctx, chromedp.Evaluate[view](inspect))
+			check(t, err)
 			for _, want := range page.says {
 				if !strings.Contains(v.Text, want) {
 					t.Errorf("%s does not say %q", page.path, want)

@@ -9,7 +9,10 @@ import (
 	"github.com/emu-netlab/emu/internal/result"
 )
 
-func addCurves(c *chart.Chart, plot result.Plot, groups []group) {
+// fewRepeats is the most whose band is their range. Their confidence interval would fill the plot.
+const fewRepeats = 3
+
+func addCurves(c *chart.Chart, plot result.Plot, groups []group, repeats int) {
 	c.Kind, c.Title = chart.Curves, strings.Join(plot.Series, ", ")
 	for _, name := range plot.Series {
 		for _, g := range groups {
@@ -26,14 +29,14 @@ func addCurves(c *chart.Chart, plot result.Plot, groups []group) {
 			} else if len(c.Lines) == 0 {
 				c.XLabel, c.YLabel = curves[0].XLabel, curves[0].YLabel
 			}
-			c.Lines = append(c.Lines, chart.Line{Label: lineLabel(name, len(plot.Series), g), Points: meanCurve(curves)})
+			c.Lines = append(c.Lines, chart.Line{Label: lineLabel(name, len(plot.Series), g), Points: meanCurve(curves, repeats)})
 		}
 	}
 }
 
 // meanCurve averages the repeats' curves. Where they were sampled at different
 // places, it reads them all at even steps.
-func meanCurve(curves []result.Series) []chart.Point {
+func meanCurve(curves []result.Series, repeats int) []chart.Point {
 	xs := curves[0].X
 	aligned := !slices.ContainsFunc(curves, func(s result.Series) bool { return !slices.Equal(s.X, xs) })
 	if !aligned {
@@ -48,7 +51,9 @@ func meanCurve(curves []result.Series) []chart.Point {
 				values[j] = valueAt(s, x)
 			}
 		}
-		points[i] = pointOf(x, result.Summarize(values))
+		if points[i] = pointOf(x, result.Summarize(values)); repeats <= fewRepeats {
+			points[i].Low, points[i].High = slices.Min(values), slices.Max(values)
+		}
 	}
 	return points
 }

@@ -75,7 +75,10 @@ func (p resultPage) Summary() string {
 			}
 		}
 	}
-	parts := []string{fmt.Sprintf("%d of %s passed", runs, count(p.Shard.Size(p.Planned), "run")), fmt.Sprintf("%d of %s held", held, count(checks, "check"))}
+	parts := []string{fmt.Sprintf("%d of %s passed", runs, count(p.Shard.Size(p.Planned), "run"))}
+	if checks > 0 {
+		parts = append(parts, fmt.Sprintf("%d of %s held", held, count(checks, "check")))
+	}
 	if p.Shard.Count > 0 {
 		parts = append(parts, "shard "+p.Shard.String())
 	}

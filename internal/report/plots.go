@@ -74,7 +74,7 @@ func plotFigure(r *result.Result, plot result.Plot) figure {
 	groups := groupRuns(runs, plot, r.Axes)
 	c := &chart.Chart{LogX: plot.LogX, LogY: plot.LogY}
 	if len(plot.Series) > 0 {
-		addCurves(c, plot, groups)
+		addCurves(c, plot, groups, r.Repeat)
 	} else {
 		addMetrics(c, plot, groups, runs, r.MetricInfo)
 	}
@@ -93,6 +93,8 @@ func chartFigure(name string, c *chart.Chart, repeat int) figure {
 	switch {
 	case len(c.Lines) == 0:
 		caption = append(caption, c.Title+": no finished run has anything to plot.")
+	case c.HasIntervals() && c.Kind == chart.Curves && repeat <= fewRepeats:
+		caption = append(caption, fmt.Sprintf("Means over %d repeats, with bands from the least to the greatest.", repeat))
 	case c.HasIntervals():
 		caption = append(caption, fmt.Sprintf("Means over %d repeats, with 95%% confidence intervals.", repeat))
 	case repeat > 1 && c.Kind != chart.Scatter:

@@ -141,8 +141,8 @@ func TestUnnamedParametersAreNotAveraged(t *testing.T) {
 }
 
 func TestCurvesOfDifferentLengthsAreAveraged(t *testing.T) {
-	points := meanCurve([]result.Series{{X: []float64{0, 2}, Y: []float64{0, 1}}, {X: []float64{0, 4}, Y: []float64{0, 1}}})
-	if middle, last := points[len(points)/2], points[len(points)-1]; middle.X != 2 || middle.Y != 0.75 || last != (chart.Point{X: 4, Y: 1, Low: 1, High: 1}) {
+	points := meanCurve([]result.Series{{X: []float64{0, 2}, Y: []float64{0, 1}}, {X: []float64{0, 4}, Y: []float64{0, 1}}}, 2)
+	if middle, last := points[len(points)/2], points[len(points)-1]; middle != (chart.Point{X: 2, Y: 0.75, Low: 0.5, High: 1}) || last != (chart.Point{X: 4, Y: 1, Low: 1, High: 1}) {
 		t.Errorf("got %+v and %+v", middle, last)
 	}
 }
