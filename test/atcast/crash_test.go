@@ -24,7 +24,8 @@ const detour = `
 		  [rp, spare1], [spare1, spare2], [spare2, spare3], [spare3, branch], [spare3, left], [spare3, right]]
 		attach: {a: rp, b: left, c: right, d: branch, e: left, f: spare2}
 		groups: {g: {rp: rp, members: [a, b, c, d, e, f]}}
-		timeout: 1m`
+		timeout: 10s
+		slow_timeout: 2m`
 
 // talk sends numbered messages until it is told to stop, and then an empty one.
 func talk(ctx context.Context, g *endhost.Group, stop *atomic.Bool) (sent uint32, err error) {
