@@ -38,6 +38,7 @@ func BenchmarkRatioDelay(b *testing.B) {
 			errors[i] = math.Abs(ms*1000/2 - float64(delay.Microseconds()))
 		}
 		slices.Sort(errors)
+		b.Logf("at %v, the wire's own median lateness was %.0f µs", delay, 1000*l.Metrics()["wire.late_p50_ms"])
 		testenv.Ratio{
 			What: fmt.Sprintf("Wire: median error each way at a delay of %v, by ping", delay), Unit: "µs",
 			Ours: errors[count/2], Against: "the bound", Theirs: 100, AtMost: 1,
@@ -101,7 +102,8 @@ func BenchmarkRatioLoss(b *testing.B) {
 		if len(received) != 1 {
 			b.Fatalf("ping said:\n%s", output)
 		}
-		share := 1 - math.Pow(1-percent/100, 2) // there and back
+		survives := 1 - percent/100
+		share := 1 - survives*survives // there and back
 		margin := 2.576 * math.Sqrt((1-share)/(count*share))
 		testenv.Ratio{
 			What: fmt.Sprintf("Wire: pings lost of 50,000 at %v%% loss each way", percent), Unit: "pings",

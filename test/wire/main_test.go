@@ -2,6 +2,7 @@
 package wire_test
 
 import (
+	"errors"
 	"fmt"
 	"net"
 	"net/netip"
@@ -63,7 +64,7 @@ func connect(t *testing.T, l *labtest.Lab, to netip.Addr) (a, b net.Conn) {
 	client, err := l.Socket(t.Context(), "a", unix.AF_INET, unix.SOCK_STREAM, 0)
 	l.Must(err)
 	defer client.Close()
-	if err := unix.Connect(int(client.Fd()), addr); err != unix.EINPROGRESS { //nolint:errorlint // a bare errno
+	if err := unix.Connect(int(client.Fd()), addr); !errors.Is(err, unix.EINPROGRESS) {
 		l.Must(err)
 	}
 	b, err = listener.Accept()
