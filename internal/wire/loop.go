@@ -17,7 +17,7 @@ const (
 	// which halves the time that the wire keeps others from a processor.
 	minNap = 50 * time.Microsecond
 	// maxSpin is the longest that the loop spins for a frame.
-	maxSpin = 100 * time.Microsecond
+	maxSpin = 300 * time.Microsecond
 	// forever stands for no deadline.
 	forever = time.Duration(1<<63 - 1)
 )
@@ -68,15 +68,15 @@ func (w *Wire) run() {
 // plan returns how much of a wait to sleep, and whether to spin through the rest.
 //
 // A processor that has been idle for long wakes slowly, so the loop rises early
-// by an eighth of the wait, up to maxSpin. Short waits are slept in full: they
+// by a sixteenth of the wait, up to maxSpin. Short waits are slept in full: they
 // occur under load, when processors are awake and time is scarce.
 func plan(wait time.Duration) (sleep time.Duration, spin bool) {
 	switch {
-	case wait > 4*maxNap:
+	case wait > 32*maxSpin:
 		// The kernel may stretch a poll by up to 0.5% of its length.
-		return wait - wait/128 - maxNap, false
-	case wait > 2*maxSpin:
-		return wait - min(wait/8, maxSpin), true
+		return wait - wait/128 - 16*maxSpin, false
+	case wait > 4*minNap:
+		return wait - min(wait/16, maxSpin), true
 	default:
 		return max(wait, minNap), false
 	}
