@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -13,7 +14,10 @@ import (
 	"github.com/emu-netlab/emu/topo"
 )
 
-const oracleGroups = 24
+const (
+	oracleGroups = 24
+	maxDelay     = 5 * time.Millisecond
+)
 
 // trial does random things to a random network. What should then happen follows
 // from the memberships and from which ASes are connected, and from nothing that
@@ -31,7 +35,7 @@ func randomGraph(random *rand.Rand) *topo.Graph {
 	g := &topo.Graph{}
 	n := 3 + random.IntN(8)
 	link := func(a, b int) {
-		delay := time.Duration(random.IntN(5000)) * time.Microsecond
+		delay := time.Duration(random.Int64N(int64(maxDelay)))
 		g.Links = append(g.Links, topo.Link{Ends: [2]topo.End{{Node: a}, {Node: b}}, Shape: topo.Shape{Delay: delay}})
 	}
 	order := random.Perm(n)
@@ -162,10 +166,7 @@ func (tr *trial) check() {
 			tr.tb.Fatalf("packet %d reached %q, want %q\n%s", packet, got, members, tr.dump())
 		}
 	}
-	// A packet in a loop would run out of time to live, or be going round still.
-	forwarded := tr.Metric("mar.forwarded")
-	tr.Run(100 * time.Millisecond)
-	tr.wantMetric("mar.forwarded", forwarded)
+	tr.Run(tunnelTTL * maxDelay) // by when a packet in a loop has run out of time to live
 	tr.wantMetric("mar.dropped_ttl", 0)
 }
 
@@ -188,18 +189,27 @@ func (tr *trial) checkAMTs(island, groups []string) {
 }
 
 func TestRandomNetworksAgainstTheOracle(t *testing.T) {
-	seen := map[string]float64{}
+	var reallocations, moves, conflicts atomic.Int64
+	t.Cleanup(func() {
+		if reallocations.Load() == 0 || moves.Load() == 0 || conflicts.Load() == 0 {
+			t.Errorf("the trials had %d reallocations, %d moves and %d conflicts", reallocations.Load(), moves.Load(), conflicts.Load())
+		}
+	})
 	for number := range 500 {
 		t.Run(strconv.Itoa(number), func(t *testing.T) {
+			t.Parallel()
 			tr := newTrial(t, number)
 			for range 2 {
 				for range 30 {
 					tr.disturb()
 				}
-				for name, value := range tr.Measure().Metrics {
-					seen[name] += value
+				m := tr.Measure().Metrics
+				reallocations.Add(int64(m["mar.reallocations"]))
+				moves.Add(int64(m["mar.moves"]))
+				conflicts.Add(int64(m["mar.conflicts"]))
+				if m["mar.malformed"] > 0 {
+					t.Error("one AS could not read what another sent")
 				}
-				tr.wantMetric("mar.malformed", 0)
 				tr.check()
 			}
 			for _, as := range tr.ases {
@@ -214,11 +224,6 @@ func TestRandomNetworksAgainstTheOracle(t *testing.T) {
 			tr.quiesce()
 			tr.wantNoState()
 		})
-	}
-	for _, name := range []string{"mar.reallocations", "mar.moves", "mar.conflicts"} {
-		if seen[name] == 0 {
-			t.Errorf("no trial had any %s", name)
-		}
 	}
 }
 

@@ -122,10 +122,13 @@ func (r *router) reconcile() {
 
 // drain empties a queue that may grow meanwhile.
 func drain[T any](queue *[]T, handle func(T)) {
-	for i := 0; i < len(*queue); i++ {
-		handle((*queue)[i])
+	for len(*queue) > 0 {
+		batch := *queue
+		*queue = nil
+		for _, item := range batch {
+			handle(item)
+		}
 	}
-	*queue = nil
 }
 
 func (r *router) name(as asn) string {
