@@ -99,8 +99,9 @@ func (s *settings) resolve(routes bool, links int) config {
 	case s.Dead != 0:
 		c.Hello = s.Dead / 4
 	case routes || !s.Preload:
-		// At most 500 hellos a second in the whole lab keep it idle at any size.
-		c.Hello = max(time.Second, time.Duration(links)*4*time.Millisecond)
+		// Each hello wakes a process. Holding a large lab to about 110 a
+		// second keeps it idle at any size.
+		c.Hello = time.Second + time.Duration(max(0, links-200))*20*time.Millisecond
 	}
 	if c.Dead == 0 {
 		c.Dead = 4 * c.Hello

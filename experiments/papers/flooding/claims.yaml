@@ -9,7 +9,7 @@ experiments:
   probability:
     quick: {set: {nodes: 100, every: 10ms}, sweep: {p: [0.1, 0.2, 0.5, 0.9]}}
   single:
-    quick: {set: {nodes: 100, period: 25ms}, repeat: 2}
+    quick: {set: {nodes: 100, period: 25ms}}
   stream:
     quick: {set: {nodes: 100, changes: 50, period: 50ms, mean: 20ms}, repeat: 1}
   sensitivity:
@@ -19,7 +19,7 @@ experiments:
   routes:
     quick: {set: {nodes: 30, period: 25ms, repair: 100ms}}
   ring:
-    quick: {set: {period: 25ms, repair: 100ms}, repeat: 1}
+    quick: {set: {period: 25ms, repair: 100ms}}
 choices:
   - {parameter: The graph, value: "one Barabási–Albert graph, seed 1", why: "The paper also uses one, whose largest degree is 53."}
   - {parameter: Hub and non-hub, value: a router of the highest degree and one of the lowest, why: The paper does not say which it took.}

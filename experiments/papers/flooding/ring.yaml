@@ -4,7 +4,6 @@ description: The open question where detours are long. Routes loop until the new
 params: {nodes: 12, period: 250ms, repair: 1s}
 sweep:
   method: [simple, probabilistic, fsls, hybrid]
-repeat: 2
 topology:
   from: ring,${nodes}
   defaults: {delay: 1ms}

@@ -5,7 +5,7 @@ params: {nodes: 1000, period: 250ms}
 sweep:
   method: [simple, probabilistic, fsls, hybrid]
   origin: [hub, leaf]
-repeat: 4
+repeat: 2
 topology:
   from: ba,n=${nodes},m=2,seed=1
   defaults: {delay: 1ms}
