@@ -3,7 +3,7 @@ name: searches
 description: >-
   Time and work for one lookup, by search, table and trace (tables 2.2 to 2.6). The tables and traces are
   stand-ins of the paper's sizes, and no packet is sent.
-params: {rounds: 10, table: ""}
+params: {rounds: 6, table: ""}
 topology:
   nodes: {bench: {kind: host}}
 steps:
