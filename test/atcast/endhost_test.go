@@ -36,7 +36,7 @@ func TestJoinSaysWhyItFails(t *testing.T) {
 		{"core", "g", "o", "", endhost.ErrRefused, "not among the group's members"},
 		{"c", "g", "o", "barley", endhost.ErrRefused, "secret"},
 		{"a", "h", "o", "", endhost.ErrRefused, "no such group"},
-		{"a", "g", "b", "", endhost.ErrUnreachable, "connection refused"},
+		{"a", "g", "b", "", endhost.ErrUnreachable, "through router " + s.Addr("b").String()},
 	} {
 		config := s.config(c.node, c.router)
 		config.Secret = c.secret
