@@ -68,7 +68,7 @@ func (n *liveNode) updateIface(update *ctl.IfaceAt) error {
 	var err error
 	if update.Replaced {
 		for _, udp := range n.kernel.joined {
-			err = errors.Join(err, udp.Join(udp.group, update.Ifindex))
+			err = errors.Join(err, udp.Join(update.Ifindex))
 		}
 		if i == 0 {
 			err = errors.Join(err, n.flows.Rejoin())

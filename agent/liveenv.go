@@ -52,12 +52,11 @@ func (n *liveNode) DialTCP(local netip.Addr, remote netip.AddrPort, handler Conn
 
 type liveUDP struct {
 	*sock.UDP
-	node  *liveNode
-	group netip.Addr
+	node *liveNode
 }
 
 func (n *liveNode) ListenUDP(config UDPConfig, receive func(Datagram)) (UDPSocket, error) {
-	socket, err := n.sockets.ListenUDP(sock.UDPConfig{Port: config.Port, TTL: config.TTL},
+	socket, err := n.sockets.ListenUDP(sock.UDPConfig{Port: config.Port, TTL: config.TTL, Group: config.Group},
 		func(ifindex int, from netip.AddrPort, data []byte) {
 			iface, ok := n.kernel.ifaceOf[ifindex]
 			if !ok {
@@ -68,13 +67,13 @@ func (n *liveNode) ListenUDP(config UDPConfig, receive func(Datagram)) (UDPSocke
 	if err != nil {
 		return nil, err
 	}
-	udp := liveUDP{socket, n, config.Group}
+	udp := liveUDP{socket, n}
 	if !config.Group.IsValid() {
 		return udp, nil
 	}
 	n.kernel.joined = append(n.kernel.joined, udp)
 	for _, ifindex := range n.kernel.ifindex {
-		if err := socket.Join(config.Group, ifindex); err != nil {
+		if err := socket.Join(ifindex); err != nil {
 			socket.Close()
 			return nil, err
 		}

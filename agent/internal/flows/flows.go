@@ -53,6 +53,7 @@ func New(l *loop.Loop, sockets *sock.Set, addr netip.Addr, ifindex int) *Service
 	return &Service{
 		loop: l, sockets: sockets, addr: addr, ifindex: ifindex,
 		senders: map[uint32]*sender{}, receivers: map[uint32]*traffic.Receiver{}, ports: map[uint16]*port{},
+		groups: groups{joined: map[netip.Addr]map[netip.Addr]int{}, awaited: map[*report]bool{}},
 	}
 }
 
@@ -90,8 +91,11 @@ func (s *Service) Arrived(flow ctl.Flow) traffic.Stats {
 	return traffic.Stats{}
 }
 
-// Forget stops counting a flow.
+// Forget stops counting a flow, and frees its sender if that has finished.
 func (s *Service) Forget(flow ctl.Flow) {
+	if snd := s.senders[flow.ID]; snd != nil && snd.done {
+		delete(s.senders, flow.ID)
+	}
 	if s.receivers[flow.ID] == nil {
 		return
 	}

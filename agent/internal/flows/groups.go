@@ -80,8 +80,7 @@ func (s *Service) watchReports() (err error) {
 	if g.watch != nil {
 		return nil
 	}
-	g.joined, g.awaited = map[netip.Addr]map[netip.Addr]int{}, map[*report]bool{}
-	g.watch, err = s.sockets.WatchIGMP(func(_ int, packet []byte) {
+	g.watch, err = s.sockets.WatchIGMP(s.ifindex, func(_ int, packet []byte) {
 		for r := range g.awaited {
 			if bytes.Contains(packet, r.group[:]) {
 				// The kernel sends the rest of a long report in the same breath.
@@ -175,6 +174,10 @@ func (s *Service) subscribe(fd int, join bool, group, source netip.Addr) error {
 
 // Rejoin renews all memberships after the interface has been replaced.
 func (s *Service) Rejoin() error {
+	if s.groups.watch != nil {
+		s.groups.watch.Close()
+		s.groups.watch = nil
+	}
 	joined := s.groups.joined
 	s.Close()
 	s.groups.joined = map[netip.Addr]map[netip.Addr]int{}

@@ -28,7 +28,7 @@ type Multicast struct {
 
 // ListenMulticast receives the packets that arrive for a multicast address.
 func (s *Set) ListenMulticast(receive func(ifindex int, packet []byte)) (*Multicast, error) {
-	return s.listenPackets(unix.ETH_P_IP, receive, []unix.SockFilter{
+	return s.listenPackets(unix.ETH_P_IP, 0, receive, []unix.SockFilter{
 		{Code: unix.BPF_LD | unix.BPF_B | unix.BPF_ABS, K: ethernetHeader + ipDestination},
 		{Code: unix.BPF_ALU | unix.BPF_AND | unix.BPF_K, K: 0xf0},
 		{Code: unix.BPF_JMP | unix.BPF_JEQ | unix.BPF_K, K: 224, Jf: 1},
@@ -37,10 +37,12 @@ func (s *Set) ListenMulticast(receive func(ifindex int, packet []byte)) (*Multic
 	})
 }
 
-// WatchIGMP shows the IGMP packets that this node itself sends.
-func (s *Set) WatchIGMP(sent func(ifindex int, packet []byte)) (*Multicast, error) {
+// WatchIGMP shows the IGMP packets that this node itself sends on an interface.
+// Before Linux 6.15, a socket for all interfaces is offered every packet on the
+// host, so each member would slow the whole lab.
+func (s *Set) WatchIGMP(ifindex int, sent func(ifindex int, packet []byte)) (*Multicast, error) {
 	const packetType = 0xfffff000 + 4 // SKF_AD_OFF + SKF_AD_PKTTYPE
-	return s.listenPackets(unix.ETH_P_ALL, sent, []unix.SockFilter{
+	return s.listenPackets(unix.ETH_P_ALL, ifindex, sent, []unix.SockFilter{
 		{Code: unix.BPF_LD | unix.BPF_B | unix.BPF_ABS, K: ethernetHeader + ipProtocol},
 		{Code: unix.BPF_JMP | unix.BPF_JEQ | unix.BPF_K, K: unix.IPPROTO_IGMP, Jf: 3},
 		{Code: unix.BPF_LD | unix.BPF_W | unix.BPF_ABS, K: packetType},
@@ -50,7 +52,7 @@ func (s *Set) WatchIGMP(sent func(ifindex int, packet []byte)) (*Multicast, erro
 	})
 }
 
-func (s *Set) listenPackets(protocol uint16, receive func(int, []byte), filter []unix.SockFilter) (*Multicast, error) {
+func (s *Set) listenPackets(protocol uint16, ifindex int, receive func(int, []byte), filter []unix.SockFilter) (*Multicast, error) {
 	in, err := s.create(unix.AF_PACKET, unix.SOCK_RAW, option{unix.SOL_PACKET, unix.PACKET_VNET_HDR, 1})
 	if err != nil {
 		return nil, err
@@ -66,7 +68,7 @@ func (s *Set) listenPackets(protocol uint16, receive func(int, []byte), filter [
 	// The socket receives nothing until it is bound, so nothing passes unfiltered.
 	err = errors.Join(
 		unix.SetsockoptSockFprog(in, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &unix.SockFprog{Len: uint16(len(filter)), Filter: &filter[0]}),
-		unix.Bind(in, &unix.SockaddrLinklayer{Protocol: networkOrder(protocol)}))
+		unix.Bind(in, &unix.SockaddrLinklayer{Protocol: networkOrder(protocol), Ifindex: ifindex}))
 	if err != nil {
 		m.abort()
 		return nil, fmt.Errorf("opening a packet socket: %w", err)

@@ -12,6 +12,8 @@ import (
 type UDPConfig struct {
 	Port      uint16
 	TTL, DSCP uint8
+	// Group, if valid, is the multicast address that Join joins.
+	Group netip.Addr
 	// AnyGroup takes datagrams for the groups that other sockets have joined.
 	AnyGroup bool
 }
@@ -19,13 +21,17 @@ type UDPConfig struct {
 // UDP is a UDP socket on all addresses.
 type UDP struct {
 	outbox
+	group netip.Addr
+	// holders keep the memberships, and receive nothing. With the default
+	// net.core.optmem_max one socket has room for some 400.
+	holders []int
 	receive func(ifindex int, from netip.AddrPort, data []byte)
 }
 
 // ListenUDP opens a socket.
 func (s *Set) ListenUDP(config UDPConfig, receive func(ifindex int, from netip.AddrPort, data []byte)) (*UDP, error) {
 	anyGroup := 0
-	if config.AnyGroup {
+	if config.AnyGroup || config.Group.IsValid() {
 		anyGroup = 1
 	}
 	fd, err := s.create(unix.AF_INET, unix.SOCK_DGRAM,
@@ -43,22 +49,34 @@ func (s *Set) ListenUDP(config UDPConfig, receive func(ifindex int, from netip.A
 		unix.Close(fd)
 		return nil, fmt.Errorf("UDP port %d: %w", config.Port, err)
 	}
-	u := &UDP{receive: receive}
+	u := &UDP{group: config.Group, receive: receive}
 	u.init(s, fd)
 	s.open[u] = true
 	s.loop.Watch(fd, unix.EPOLLIN, u.read)
 	return u, nil
 }
 
-// Join joins a group on an interface, anew if it was joined before.
-func (u *UDP) Join(group netip.Addr, ifindex int) error {
+// Join joins the socket's group on an interface, anew if it was joined before.
+func (u *UDP) Join(ifindex int) error {
 	if u.fd < 0 {
 		return nil
 	}
-	request := &unix.IPMreqn{Multiaddr: as4(group), Ifindex: int32(ifindex)}
-	_ = unix.SetsockoptIPMreqn(u.fd, unix.IPPROTO_IP, unix.IP_DROP_MEMBERSHIP, request) // fails the first time
-	if err := unix.SetsockoptIPMreqn(u.fd, unix.IPPROTO_IP, unix.IP_ADD_MEMBERSHIP, request); err != nil {
-		return fmt.Errorf("joining %v (see net.core.optmem_max): %w", group, err)
+	request := &unix.IPMreqn{Multiaddr: as4(u.group), Ifindex: int32(ifindex)}
+	for _, fd := range u.holders {
+		_ = unix.SetsockoptIPMreqn(fd, unix.IPPROTO_IP, unix.IP_DROP_MEMBERSHIP, request) // at most one holds it
+	}
+	for _, fd := range u.holders {
+		if unix.SetsockoptIPMreqn(fd, unix.IPPROTO_IP, unix.IP_ADD_MEMBERSHIP, request) == nil {
+			return nil
+		}
+	}
+	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
+	if err == nil {
+		u.holders = append(u.holders, fd)
+		err = unix.SetsockoptIPMreqn(fd, unix.IPPROTO_IP, unix.IP_ADD_MEMBERSHIP, request)
+	}
+	if err != nil {
+		return fmt.Errorf("joining %v: %w", u.group, err)
 	}
 	return nil
 }
@@ -70,6 +88,9 @@ func (u *UDP) read(uint32) {
 			return
 		}
 		end, data := scratch.received(i)
+		if to := netip.AddrFrom4(end.info.Addr); u.group.IsValid() && to.IsMulticast() && to != u.group {
+			continue // some other socket has joined that group
+		}
 		from := end.inet()
 		u.receive(int(end.info.Ifindex), netip.AddrPortFrom(netip.AddrFrom4(from.Addr), networkOrder(from.Port)), data)
 	}
@@ -100,5 +121,8 @@ func (u *UDP) abort() {
 	if u.fd >= 0 {
 		u.set.release(u, u.fd)
 		u.fd = -1
+		for _, fd := range u.holders {
+			unix.Close(fd)
+		}
 	}
 }
