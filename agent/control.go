@@ -104,6 +104,8 @@ func (c *controller) handle(r *ctl.Request, files []*os.File) error {
 		c.loop.Hold(c.fd)
 	case ctl.OpGo:
 		c.loop.Release()
+		fallthrough
+	case ctl.OpDrain:
 		c.drained = append(c.drained, r.ID)
 		return nil
 	case ctl.OpIdle:

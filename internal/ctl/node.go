@@ -35,6 +35,7 @@ const (
 	OpStart   Op = "start"   // open the roles' sockets, but hold back until OpGo
 	OpHold    Op = "hold"    // do nothing but answer requests until OpGo
 	OpGo      Op = "go"      // let the roles run, and answer once they have read their sockets
+	OpDrain   Op = "drain"   // answer once the roles have read their sockets; a hold stays
 	OpIdle    Op = "idle"    // answer with Work once no role is busy
 	OpReport  Op = "report"  // answer with Report
 	OpReset   Op = "reset"   // zero the counters

@@ -1,10 +1,12 @@
 package lab
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"maps"
 	"slices"
+	"sync"
 
 	"github.com/emu-netlab/emu/internal/ctl"
 )
@@ -62,17 +64,24 @@ func (f *flow) readSender(ctx context.Context) error {
 	return err
 }
 
-// read asks the sender last, so that no more has arrived than was sent.
+// read asks the sender last, so that no more has arrived than was sent. A dead
+// receiver does not keep it from the others, whose packets would then seem lost.
 func (f *flow) read(ctx context.Context) error {
+	var first error
+	var once sync.Once
 	err := each(ctx, agentWorkers, slices.Collect(maps.Keys(f.listening)), func(ctx context.Context, n *node) error {
-		return f.readAt(ctx, n, ctl.OpArrived)
+		if err := f.readAt(ctx, n, ctl.OpArrived); err != nil {
+			once.Do(func() { first = err })
+		}
+		return nil
 	})
-	return errors.Join(err, f.readSender(ctx))
+	return cmp.Or(first, err, f.readSender(ctx))
 }
 
-// stopListening moves a node's count into the flow's past.
+// stopListening moves a node's count into the flow's past. It asks the sender
+// first, or what is sent between the two calls would seem lost.
 func (f *flow) stopListening(ctx context.Context, n *node) error {
-	if err := errors.Join(f.readAt(ctx, n, ctl.OpClose), f.readSender(ctx)); err != nil {
+	if err := errors.Join(f.readSender(ctx), f.readAt(ctx, n, ctl.OpClose)); err != nil {
 		return err
 	}
 	f.past.add(n.Name, f.listening[n], f.sent)
@@ -144,6 +153,11 @@ func (s *server) retire(ctx context.Context, f *flow) (FlowResult, error) {
 	}
 	for n := range f.listening {
 		if err := f.stopListening(ctx, n); err != nil {
+			return FlowResult{}, err
+		}
+	}
+	if f.from.running() {
+		if _, err := f.from.agent.call(ctx, ctl.Request{Op: ctl.OpClose, Flow: &f.Flow}); err != nil {
 			return FlowResult{}, err
 		}
 	}

@@ -50,7 +50,11 @@ func (s *server) reset(ctx context.Context, _ none) (none, error) {
 	defer s.changing.Unlock()
 	for _, n := range s.nodes {
 		n.earlier.Counters, n.earlier.Drops = nil, 0
-		n.frozen.Counters, n.frozen.Drops = nil, 0
+		if n.paused {
+			if err := s.uninterrupted(ctx, n, s.resetPaused); err != nil {
+				return none{}, err
+			}
+		}
 	}
 	if err := s.callAll(ctx, ctl.OpReset); err != nil {
 		return none{}, err

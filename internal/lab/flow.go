@@ -217,7 +217,7 @@ func (s *server) hearAll(ctx context.Context, f *flow) error {
 	}
 	for range 3 {
 		now := s.census()
-		if _, err := now.ask(ctx, ctl.OpGo); err != nil && (ctx.Err() != nil || now.valid.Err() == nil) {
+		if _, err := now.ask(ctx, ctl.OpDrain); err != nil && (ctx.Err() != nil || now.valid.Err() == nil) {
 			return err
 		}
 		if err := s.flush(ctx, now.wire); err != nil {

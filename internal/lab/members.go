@@ -109,7 +109,7 @@ func (s *server) changeMembership(ctx context.Context, request memberRequest) (n
 		}
 		// A node counts as a member only from after its join to before its leave.
 		if request.Op == ctl.OpLeave {
-			if err := s.noteMembership(ctx, ctl.OpLeave, n, m); err != nil {
+			if err := s.noteMembership(ctx, ctl.OpLeave, n, agent, m); err != nil {
 				return err
 			}
 		}
@@ -120,14 +120,17 @@ func (s *server) changeMembership(ctx context.Context, request memberRequest) (n
 		if err != nil || !reply.Accepted {
 			return err
 		}
-		return s.noteMembership(ctx, ctl.OpJoin, n, m)
+		return s.noteMembership(ctx, ctl.OpJoin, n, agent, m)
 	})
 }
 
 // noteMembership also brings the flows that are under way up to date.
-func (s *server) noteMembership(ctx context.Context, op ctl.Op, n *node, m ctl.Membership) error {
+func (s *server) noteMembership(ctx context.Context, op ctl.Op, n *node, agent *agentProcess, m ctl.Membership) error {
 	s.changing.Lock()
 	defer s.changing.Unlock()
+	if n.agent != agent {
+		return nil // it has been killed meanwhile, and its memberships with it
+	}
 	s.members.apply(op, n, m)
 	for _, f := range s.flows {
 		if err := s.updateAudience(ctx, f, n); err != nil {

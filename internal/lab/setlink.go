@@ -129,6 +129,7 @@ func (s *server) rewire(ctx context.Context, l *link) error {
 				return err
 			}
 			saved[side].restore(h, e)
+			e.resume(h)
 			return s.installRoutes(e.node, []*end{e})
 		})
 		if err != nil {
@@ -212,11 +213,16 @@ func (s *server) setPlainEnd(h *netlink.Handle, e *end, up bool) (err error) {
 	if err := e.raise(h); err != nil {
 		return err
 	}
-	// Routing daemons and roles put back their own routes, if they still want them.
+	e.resume(h)
+	return nil
+}
+
+// resume puts back the routes that an interface had when it was set down. Routing
+// daemons and roles put back their own, if they still want them.
+func (e *end) resume(h *netlink.Handle) {
 	e.suspended.routes = slices.DeleteFunc(e.suspended.routes, func(r netlink.Route) bool {
 		return r.Protocol != unix.RTPROT_BOOT && r.Protocol != unix.RTPROT_STATIC
 	})
 	e.suspended.restore(h, e)
 	e.suspended = ifaceState{}
-	return nil
 }

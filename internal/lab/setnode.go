@@ -89,22 +89,34 @@ func (s *server) setNode(ctx context.Context, request setNodeRequest) (none, err
 	switch from, to := n.state(), request.State; {
 	case from == to:
 	case from == Killed && to == Running:
-		err = s.restart(ctx, n)
+		err = s.uninterrupted(ctx, n, s.restart)
 	case from == Paused && to == Running:
-		err = s.thaw(ctx, n)
+		err = s.uninterrupted(ctx, n, s.thaw)
 	case from == Running && to == Paused:
-		err = s.freeze(ctx, n)
+		err = s.uninterrupted(ctx, n, s.freeze)
 	case to == Killed:
-		err = s.kill(ctx, n)
+		err = s.uninterrupted(ctx, n, s.kill)
 	default:
 		err = fmt.Errorf("the agent of node %q is %s, and cannot be %s", n.Name, from, to)
 	}
 	return none{}, err
 }
 
+// uninterrupted finishes a change even if the caller gives up, since an agent that
+// is left held would hang later calls. One that then stays silent breaks the lab.
+func (s *server) uninterrupted(ctx context.Context, n *node, change func(context.Context, *node) error) error {
+	changing, done := context.WithCancel(s.life)
+	defer done()
+	defer context.AfterFunc(ctx, func() {
+		if sleep(changing, brokenPatience) == nil {
+			s.fail(fmt.Errorf("the agent of node %q does not answer", n.Name))
+		}
+	})()
+	return change(changing, n)
+}
+
 // freeze first reads what the agent will be unable to tell, while it counts nothing more.
 func (s *server) freeze(ctx context.Context, n *node) error {
-	ctx = context.WithoutCancel(ctx) // an agent that is left held would hang later calls
 	if _, err := n.agent.call(ctx, ctl.Request{Op: ctl.OpHold}); err != nil {
 		return err
 	}
@@ -121,15 +133,19 @@ func (s *server) freeze(ctx context.Context, n *node) error {
 	return nil
 }
 
-func (s *server) thaw(ctx context.Context, n *node) error {
-	ctx = context.WithoutCancel(ctx)
+// resetPaused wakes the agent only to answer: its roles are still held.
+func (s *server) resetPaused(ctx context.Context, n *node) error {
 	n.agent.process.Signal(syscall.SIGCONT)
 	n.paused = false
-	if n.frozen.Counters == nil { // they were zeroed meanwhile
-		if _, err := n.agent.call(ctx, ctl.Request{Op: ctl.OpReset}); err != nil {
-			return err
-		}
+	if _, err := n.agent.call(ctx, ctl.Request{Op: ctl.OpReset}); err != nil {
+		return err
 	}
+	return s.freeze(ctx, n)
+}
+
+func (s *server) thaw(ctx context.Context, n *node) error {
+	n.agent.process.Signal(syscall.SIGCONT)
+	n.paused = false
 	for _, e := range n.ends {
 		if err := s.tellIface(ctx, e); err != nil {
 			return err

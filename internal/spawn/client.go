@@ -74,16 +74,6 @@ func (c *Client) Start(cmd Command, ns *os.File, files ...*os.File) (*Process, e
 	}
 }
 
-// Gone is closed when the spawner has ended.
-func (c *Client) Gone() <-chan struct{} { return c.gone }
-
-// Close makes the spawner end.
-func (c *Client) Close() error {
-	err := c.conn.Close()
-	<-c.gone
-	return err
-}
-
 func (c *Client) listen() {
 	for {
 		e, _, err := c.conn.Receive()

@@ -30,12 +30,25 @@ func TestAgentThatExitsAtOnceIsNamed(t *testing.T) {
 	wantError(t, err, `node "r"`, "exit status 9", "out of cheese")
 }
 
+// signalRouter sees only the lab's agents, since a lab has its own process numbers.
+func signalRouter(t *testing.T, l *labtest.Lab, signal string) {
+	_, _ = l.Exec(t.Context(), lab.Command{Node: "a", Args: []string{"sh", "-c",
+		`for p in /proc/[0-9]*; do [ "$(tr '\0' ' ' <$p/cmdline | cut -d' ' -f2,3)" = "node r" ] && kill -` + signal + ` ${p#/proc/}; done`}})
+}
+
+func TestSilentAgentCannotOutlastAnInterruption(t *testing.T) {
+	t.Parallel()
+	l := start(t, chain)
+	signalRouter(t, l, "STOP")
+	ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+	defer cancel()
+	wantError(t, l.SetNode(ctx, "r", lab.Paused), `the agent of node "r" does not answer`)
+}
+
 func TestAgentThatDiesUnaskedBreaksTheLab(t *testing.T) {
 	l := start(t, chain)
 	delivers(t, l, "a", "b", 1)
-	// The lab has its own process numbers, so this sees only the lab's agents.
-	_, _ = l.Exec(t.Context(), lab.Command{Node: "a", Args: []string{"sh", "-c",
-		`for p in /proc/[0-9]*; do [ "$(tr '\0' ' ' <$p/cmdline | cut -d' ' -f2,3)" = "node r" ] && kill -9 ${p#/proc/}; done`}})
+	signalRouter(t, l, "KILL")
 	select {
 	case <-l.Broken().Done():
 	case <-labtest.Context(t).Done():
@@ -47,6 +60,21 @@ func TestAgentThatDiesUnaskedBreaksTheLab(t *testing.T) {
 	}
 	if got := l.Snapshot().Flows["ab"].Received; got != 20 {
 		t.Errorf("the broken lab has kept %d of the 20 packets counted before", got)
+	}
+}
+
+func TestBrokenLabReadsTheReceiversThatAreLeft(t *testing.T) {
+	l := start(t, `
+nodes: {s: {kind: switch}, a: {kind: host}, b: {kind: host}, r: {kind: host}}
+links: [{ends: [a, s]}, {ends: [b, s]}, {ends: [r, s]}]`)
+	const group, count = "239.1.1.1", 20
+	l.Must(l.Join(t.Context(), lab.Membership{Nodes: []string{"b", "r"}, Group: group}))
+	l.Must(l.StartFlow(t.Context(), lab.Flow{Name: "f", From: "a", To: group, Count: count}))
+	l.Settled() // the packets have gone and been counted, but nobody has asked for the count
+	signalRouter(t, l, "KILL")
+	labtest.Eventually(t, "the lab to break", func() bool { return l.Broken().Err() != nil })
+	if got := l.Snapshot().Flows["f"].Receivers["b"].Received; got != count {
+		t.Errorf("b is said to have received %d of %d packets", got, count)
 	}
 }
 

@@ -177,3 +177,12 @@ func TestTwoLabsWithTheSameNamesAreApart(t *testing.T) {
 	first.Must(first.Close())
 	delivers(t, second, "a", "b", 1)
 }
+
+func TestUsersRoutesSurviveShapingALinkThatIsDown(t *testing.T) {
+	testenv.Tool(t, "ip")
+	l := start(t, chain)
+	l.Sh("r", "ip route add 192.0.2.0/24 via "+l.Graph.Links[1].Ends[1].Addr.Addr().String())
+	l.Must(l.SetLink(t.Context(), lab.LinkChange{Link: 1, Up: new(false)}))
+	l.Must(l.SetLink(t.Context(), lab.LinkChange{Link: 1, Up: new(true), Shape: &topo.Shape{Delay: time.Millisecond}}))
+	wantText(t, l.Sh("r", "ip route"), "192.0.2.0/24")
+}
