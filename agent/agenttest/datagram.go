@@ -2,6 +2,7 @@ package agenttest
 
 import (
 	"fmt"
+	"math"
 	"net/netip"
 	"slices"
 
@@ -44,7 +45,7 @@ func (p *process) udpSocket(port uint16) *udpSocket {
 func (s *udpSocket) Close() { s.closed = true }
 
 func (s *udpSocket) Send(iface int, to netip.AddrPort, data []byte) {
-	if s.closed {
+	if s.closed || ipHeader+udpHeader+len(data) > math.MaxUint16 {
 		return
 	}
 	nd := s.process.node

@@ -2,8 +2,9 @@
 //
 // A test needs no privileges, waits for nothing, and does exactly the same
 // every time for one seed. Links keep their delay, jitter, loss and MTU, but
-// not their rate. Everything runs on the calling goroutine, inside the methods
-// that advance time.
+// not their rate. Packet sockets and UDP sockets see only what their own kind
+// sends. Everything runs on the calling goroutine, inside the methods that
+// advance time.
 package agenttest
 
 import (

@@ -199,6 +199,7 @@ func (t *timer) Stop() {
 }
 
 func (t *timer) Reset(d time.Duration) {
-	t.armed, t.at = true, t.net.now+max(d, 0)
+	const never = 1 << 62 // and the sum does not overflow
+	t.armed, t.at = true, t.net.now+min(max(d, 0), never)
 	t.timer.Set(t.at)
 }

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"io"
+	"math"
 	"net/netip"
 	"time"
 
@@ -12,13 +13,15 @@ import (
 )
 
 const (
-	bulkPort, closedPort, echoPort = 7001, 7002, 7003
+	bulkPort, closedPort, echoPort, helloPort = 7001, 7002, 7003, 7004
 
 	recordSize = 1000 // no divisor of any buffer, so records are split across reads
 	records    = 12000
 	highWater  = 100 << 10
 	relayHops  = 6
 )
+
+var helloGroup = netip.MustParseAddr("224.0.0.200")
 
 // probe is a role that uses each part of an Env, and counts what it sees. The
 // router r relays multicast; host a sends to host b.
@@ -30,7 +33,7 @@ func (probe) Info() agent.Info {
 	}
 	return agent.Info{
 		Name: "probe", Metrics: []agent.Metric{{Name: "probe.*"}},
-		Steps: []agent.Step{step("bulk"), step("refused"), step("echo"), step("timers")},
+		Steps: []agent.Step{step("bulk"), step("refused"), step("echo"), step("timers"), step("hello")},
 	}
 }
 
@@ -47,15 +50,17 @@ type prober struct {
 	udp     agent.UDPSocket
 	packets agent.PacketSocket
 	waiting int // timers that are still to run
+	resets  byte
 }
 
 func (probe) Start(env agent.Env) (agent.Instance, error) {
 	p := &prober{env: env}
-	var errs [4]error
+	var errs [5]error
 	errs[0] = json.Unmarshal(env.Config(), &p.target)
 	p.udp, errs[1] = env.ListenUDP(agent.UDPConfig{Port: echoPort}, p.echo)
 	p.packets, errs[2] = env.ListenMulticast(p.relay)
 	errs[3] = env.ListenTCP(bulkPort, p.accept)
+	_, errs[4] = env.ListenUDP(agent.UDPConfig{Port: helloPort, Group: helloGroup}, p.hello)
 	env.Gauge("probe.shared", func() float64 { return float64(len(env.Shared())) })
 	env.WatchIfaces(func(i int) {
 		if !env.Self().Ifaces[i].Up {
@@ -66,6 +71,8 @@ func (probe) Start(env agent.Env) (agent.Instance, error) {
 }
 
 func (p *prober) Busy() bool        { return p.waiting > 0 }
+func (p *prober) Report() []byte    { return []byte{p.resets} }
+func (p *prober) ResetReport()      { p.resets++ }
 func (p *prober) count(name string) { p.env.Counter("probe." + name).Add(1) }
 
 func (p *prober) after(d time.Duration, f func()) {
@@ -90,7 +97,11 @@ func (p *prober) Act(step string, _ json.RawMessage, done func(error)) {
 		})
 	case "echo":
 		p.udp.Send(agent.AnyIface, netip.AddrPortFrom(p.target, echoPort), make([]byte, 5000))
+		p.udp.Send(agent.AnyIface, netip.AddrPortFrom(p.target, echoPort), make([]byte, 1<<16)) // too long to be sent
+	case "hello":
+		p.udp.Send(0, netip.AddrPortFrom(helloGroup, helloPort), nil)
 	case "timers":
+		p.env.After(math.MaxInt64, func() { p.count("stopped") })
 		began := p.env.Now()
 		p.env.After(time.Millisecond, func() { p.count("stopped") }).Stop()
 		p.waiting++
@@ -111,8 +122,17 @@ func (p *prober) echo(d agent.Datagram) {
 	}
 }
 
+// hello goes from a to b and back to the router, which so hears it on both interfaces.
+func (p *prober) hello(d agent.Datagram) {
+	p.env.Work()
+	p.count("hellos")
+	if last := len(p.env.Self().Ifaces) - 1; d.Iface == 0 {
+		p.udp.Send(last, netip.AddrPortFrom(helloGroup, helloPort), nil)
+	}
+}
+
 func (p *prober) relay(iface int, packet []byte) {
-	if p.env.Self().Name == "r" && iface == 0 {
+	if p.env.Self().Name == "r" && iface == 0 && !netip.AddrFrom4([4]byte(packet[16:])).IsLinkLocalMulticast() {
 		p.count("relayed")
 		p.packets.Send(1, packet)
 	}
