@@ -71,8 +71,17 @@ func (c *Capture) bind(iface string) error {
 		if err != nil || unix.IoctlIfreq(c.fd, unix.SIOCGIFINDEX, request) != nil {
 			return fmt.Errorf("it has no interface %q", iface)
 		}
-		at.Ifindex = int(request.Uint32())
-		c.first = at.Ifindex
+		c.first = int(request.Uint32())
+		// A bound socket would go deaf when shaping replaces the interface.
+		const ifindex = 0xfffff000 + 8 // SKF_AD_OFF + SKF_AD_IFINDEX
+		err = c.filter(
+			unix.SockFilter{Code: unix.BPF_LD | unix.BPF_W | unix.BPF_ABS, K: ifindex},
+			unix.SockFilter{Code: unix.BPF_JMP | unix.BPF_JEQ | unix.BPF_K, K: request.Uint32(), Jf: 1},
+			unix.SockFilter{Code: unix.BPF_RET | unix.BPF_K, K: frameSize},
+			refuse)
+		if err != nil {
+			return err
+		}
 	}
 	if unix.SetsockoptInt(c.fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, bufferSize) != nil {
 		_ = unix.SetsockoptInt(c.fd, unix.SOL_SOCKET, unix.SO_RCVBUF, bufferSize) // as much as an ordinary user gets
@@ -81,6 +90,13 @@ func (c *Capture) bind(iface string) error {
 		unix.SetsockoptInt(c.fd, unix.SOL_PACKET, unix.PACKET_VNET_HDR, 1),
 		unix.SetsockoptInt(c.fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1),
 		unix.Bind(c.fd, at))
+}
+
+var refuse = unix.SockFilter{Code: unix.BPF_RET | unix.BPF_K}
+
+func (c *Capture) filter(program ...unix.SockFilter) error {
+	return unix.SetsockoptSockFprog(c.fd, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER,
+		&unix.SockFprog{Len: uint16(len(program)), Filter: &program[0]})
 }
 
 // Close ends the capture.
@@ -112,10 +128,7 @@ func (c *Capture) Write(ctx context.Context, w io.Writer, limit uint64) (Stats, 
 	})
 	if err == nil {
 		// Take what is in the buffer, and let nothing more in.
-		refuseAll := unix.SockFilter{Code: unix.BPF_RET | unix.BPF_K}
-		err = errors.Join(
-			unix.SetsockoptSockFprog(c.fd, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &unix.SockFprog{Len: 1, Filter: &refuseAll}),
-			c.drain(frame, scratch, func() bool { return false }))
+		err = errors.Join(c.filter(refuse), c.drain(frame, scratch, func() bool { return false }))
 	}
 	if counts, err := unix.GetsockoptTpacketStats(c.fd, unix.SOL_PACKET, unix.PACKET_STATISTICS); err == nil {
 		c.stats.Dropped = uint64(counts.Drops)

@@ -6,18 +6,24 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"strings"
+	"sync"
 	"syscall"
-	"time"
 
 	"github.com/creack/pty"
+	"golang.org/x/sys/unix"
 	"golang.org/x/term"
 
 	"github.com/emu-netlab/emu/internal/lab"
 )
 
-// lastOutputTime bounds the wait for output after a command has ended, in case
-// a daemon of its own keeps the terminal open.
-const lastOutputTime = 200 * time.Millisecond
+const (
+	// terminalBuffer is more than a terminal holds. It bounds the output after a
+	// command has ended, in case a daemon of its own writes on.
+	terminalBuffer = 128 << 10
+	// endOfInput is Ctrl-D twice: the first may only end an unfinished line.
+	endOfInput = "\x04\x04"
+)
 
 // ExecInTerminal runs a command on a new terminal, which follows the size of
 // this process's. Keys such as Ctrl-C pass through to it.
@@ -36,20 +42,40 @@ func ExecInTerminal(ctx context.Context, l *lab.Lab, cmd lab.Command) (status in
 		defer func() { err = errors.Join(err, term.Restore(stdin, saved)) }()
 		defer followSize(outer)()
 	}
-	copied := make(chan struct{})
-	go func() { _, _ = io.Copy(outer, os.Stdin) }() // it ends with the process
-	go func() {
-		defer close(copied)
-		_, _ = io.Copy(os.Stdout, outer) // a terminal ends with an error, not with EOF
-	}()
-	cmd.TTY, cmd.Stdin, cmd.Stdout, cmd.Stderr = true, inner, inner, inner
-	status, err = l.Exec(ctx, cmd)
-	inner.Close()
-	select {
-	case <-copied:
-	case <-time.After(lastOutputTime):
+	ended, running, err := os.Pipe()
+	if err != nil {
+		return 0, err
 	}
-	return status, err
+	defer ended.Close()
+	go func() { _, _ = io.Copy(outer, io.MultiReader(os.Stdin, strings.NewReader(endOfInput))) }() // it ends with the process
+	var copier sync.WaitGroup
+	copier.Go(func() { copyOutput(outer, ended) })
+	defer copier.Wait()
+	defer running.Close()
+	cmd.TTY, cmd.Stdin, cmd.Stdout, cmd.Stderr = true, inner, inner, inner
+	return l.Exec(ctx, cmd)
+}
+
+// copyOutput copies until the pipe has ended and the terminal is empty, however
+// slowly the output is read.
+func copyOutput(terminal, ended *os.File) {
+	watched := []unix.PollFd{{Fd: int32(ended.Fd()), Events: unix.POLLIN}, {Fd: int32(terminal.Fd()), Events: unix.POLLIN}}
+	buffer := make([]byte, 4<<10)
+	for left := terminalBuffer; left > 0; {
+		if _, err := unix.Poll(watched, -1); errors.Is(err, unix.EINTR) {
+			continue
+		} else if err != nil || watched[1].Revents == 0 {
+			return
+		}
+		n, err := terminal.Read(buffer)
+		if err != nil {
+			return
+		}
+		_, _ = os.Stdout.Write(buffer[:n]) // reading on keeps the command from blocking
+		if watched[0].Revents != 0 {
+			left -= n
+		}
+	}
 }
 
 func followSize(terminal *os.File) (stop func()) {

@@ -4,6 +4,7 @@ package workbench_test
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -16,8 +17,10 @@ import (
 	"sync/atomic"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/creack/pty"
+	"golang.org/x/sys/unix"
 
 	"github.com/emu-netlab/emu/internal/lab/labtest"
 	"github.com/emu-netlab/emu/internal/testenv"
@@ -29,10 +32,13 @@ var labs atomic.Int32
 type bench struct {
 	t         *testing.T
 	name, dir string
+	// Without these, emu is the one just built and runs as the test does.
+	program string
+	user    *syscall.Credential
 }
 
 func newBench(t *testing.T) *bench {
-	return &bench{t, fmt.Sprintf("test-%d-%d", os.Getpid(), labs.Add(1)), t.TempDir()}
+	return &bench{t: t, name: fmt.Sprintf("test-%d-%d", os.Getpid(), labs.Add(1)), dir: t.TempDir()}
 }
 
 func up(t *testing.T, args ...string) *bench {
@@ -44,7 +50,8 @@ func up(t *testing.T, args ...string) *bench {
 }
 
 func (b *bench) command(args ...string) *exec.Cmd {
-	cmd := exec.Command(testenv.Emu(b.t), args...)
+	cmd := exec.Command(cmp.Or(b.program, testenv.Emu(b.t)), args...)
+	cmd.SysProcAttr = &syscall.SysProcAttr{Credential: b.user}
 	cmd.Dir, cmd.Env = b.dir, append(os.Environ(), "EMU_LAB="+b.name, "SHELL=/bin/sh")
 	return cmd
 }
@@ -106,6 +113,27 @@ func TestUpListAndDown(t *testing.T) {
 	}
 }
 
+func TestInterruptedBuildLeavesNoLab(t *testing.T) {
+	b := newBench(t)
+	stuck := filepath.Join(b.dir, "agent")
+	check(t, os.WriteFile(stuck, []byte(`#!/bin/sh
+[ "$1" = node ] && { : >started; exec /bin/sleep 1000; }
+exec `+testenv.NodeAgent(t)+` "$@"`), 0o755))
+	cmd := b.command("up", "minimal", "--name", b.name)
+	cmd.Env = append(cmd.Env, "EMU_NODEAGENT="+stuck)
+	check(t, cmd.Start())
+	labtest.Eventually(t, "an agent to start", func() bool {
+		_, err := os.Stat(filepath.Join(b.dir, "started"))
+		return err == nil
+	})
+	check(t, cmd.Process.Signal(os.Interrupt))
+	if _ = cmd.Wait(); cmd.ProcessState.ExitCode() != 130 {
+		t.Errorf("emu up ended with %v, want status 130", cmd.ProcessState)
+	}
+	b.emu("up", "minimal", "--name", b.name)
+	b.emu("down")
+}
+
 func TestExecPassesInputAndStatus(t *testing.T) {
 	b := up(t, "minimal")
 	cmd := b.command("exec", "h2", "--", "sh", "-c", `tr a-z A-Z; uname -n; echo "$PWD $NOTE"; echo oops >&2; exit 42`)
@@ -128,8 +156,10 @@ func TestExecPassesInputAndStatus(t *testing.T) {
 	}
 }
 
-func TestShellIsARealTerminal(t *testing.T) {
-	b := up(t, "minimal")
+func TestShellIsARealTerminal(t *testing.T) { useShell(t, up(t, "minimal")) }
+
+func useShell(t *testing.T, b *bench) {
+	t.Helper()
 	cmd := b.command("shell", "h1")
 	terminal, err := pty.StartWithSize(cmd, &pty.Winsize{Rows: 30, Cols: 100})
 	check(t, err)
@@ -158,6 +188,49 @@ func TestShellIsARealTerminal(t *testing.T) {
 	typed("echo status=$?; exit 5\r", "status=130")
 	if _ = cmd.Wait(); cmd.ProcessState.ExitCode() != 5 {
 		t.Errorf("emu shell ended with %v, want status 5", cmd.ProcessState)
+	}
+}
+
+func TestTerminalPassesOnTheEndOfInputAndAllOutput(t *testing.T) {
+	b := up(t, "minimal")
+	// The output is more than the pipe holds, and the terminal has room for the rest.
+	const pipeSize, size = 4096, 7000
+	cmd := b.command("exec", "-t", "h1", "--", "sh", "-c", fmt.Sprintf("cat >/dev/null; head -c %d /dev/zero; touch written", size))
+	cmd.Stdin = strings.NewReader("no newline")
+	pipe, err := cmd.StdoutPipe()
+	check(t, err)
+	_, err = unix.FcntlInt(pipe.(*os.File).Fd(), unix.F_SETPIPE_SZ, pipeSize)
+	check(t, errors.Join(err, cmd.Start()))
+	labtest.Eventually(t, "the command to end", func() bool {
+		_, err := os.Stat(filepath.Join(b.dir, "written"))
+		return err == nil
+	})
+	time.Sleep(500 * time.Millisecond) // a slow reader
+	output, err := io.ReadAll(pipe)
+	check(t, errors.Join(err, cmd.Wait()))
+	if got := bytes.Count(output, []byte{0}); got != size {
+		t.Errorf("%d of %d bytes came", got, size)
+	}
+}
+
+func TestAnOrdinaryUserWorksInALab(t *testing.T) {
+	testenv.NeedRoot(t, "it acts as another user")
+	b := newBench(t)
+	check(t, errors.Join(os.Chmod(filepath.Dir(b.dir), 0o755), os.Chmod(b.dir, 0o755)))
+	for _, path := range []string{testenv.Emu(t), testenv.NodeAgent(t)} {
+		check(t, exec.Command("cp", path, b.dir).Run()) // the checkout may be private
+	}
+	b.program, b.user = filepath.Join(b.dir, "emu"), &syscall.Credential{Uid: 65534, Gid: 65534}
+	t.Cleanup(func() { b.try("down") })
+	b.emu("up", "minimal", "--name", b.name)
+	if seen := b.emu("exec", "h1", "--", "sh", "-c", "uname -n; ls /sys/class/net"); seen != "h1\neth0\nlo\n" {
+		t.Errorf("the node sees %q", seen)
+	}
+	useShell(t, b)
+	captureToAPipe(t, b)
+	b.emu("down")
+	if listed := b.emu("ls"); strings.Contains(listed, b.name) {
+		t.Errorf("the lab is still listed:\n%s", listed)
 	}
 }
 
@@ -216,8 +289,10 @@ func dissect(t *testing.T, capture io.Reader, filter, field string) []string {
 	return strings.Fields(string(output))
 }
 
-func TestCaptureToAPipe(t *testing.T) {
-	b := up(t, "minimal")
+func TestCaptureToAPipe(t *testing.T) { captureToAPipe(t, up(t, "minimal")) }
+
+func captureToAPipe(t *testing.T, b *bench) {
+	t.Helper()
 	cmd := b.command("capture", "h2", "eth0")
 	var file bytes.Buffer
 	cmd.Stdout = &file
@@ -225,6 +300,7 @@ func TestCaptureToAPipe(t *testing.T) {
 	check(t, errors.Join(err, cmd.Start()))
 	_, err = bufio.NewReader(messages).ReadString('\n')
 	check(t, err)
+	b.emu("link", "h2", "delay=1ms") // this replaces the interface
 	b.emu("pingall")
 	check(t, errors.Join(cmd.Process.Signal(os.Interrupt), cmd.Wait()))
 	types := dissect(t, &file, "icmp && frame.interface_name == eth0", "icmp.type")
