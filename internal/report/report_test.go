@@ -52,9 +52,10 @@ func stored(t testing.TB, nodes int) *result.Result {
 			Series:   []result.Series{{Name: "reach", XLabel: "time (ms)", YLabel: script, X: []float64{0, float64(i + 1)}, Y: []float64{0, 1}}},
 			Warnings: []string{fmt.Sprintf("distorted: %d ms late", i)},
 		}
-		if i == 0 {
+		switch i {
+		case 0:
 			run.Drawings = []result.Drawing{{Title: script, Edges: [][2]string{{script, formula}}, Marks: map[string]string{script: script}}}
-		} else if i == 7 {
+		case 7:
 			run.Status, run.Error = result.Failed, "\x1b[31m"+script+"]]>"
 		}
 		check(t, f.AddRun(run, map[string]result.MetricInfo{"y": {Unit: "frames", Help: script}}))

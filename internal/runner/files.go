@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
+	"unicode/utf8"
 
 	"github.com/emu-netlab/emu/internal/lab"
 	"github.com/emu-netlab/emu/internal/result"
@@ -18,9 +19,14 @@ import (
 
 var notPlain = regexp.MustCompile(`[^\pL\pN_-]+`)
 
+// plainName reports whether name is fit for a file's name and for a part of a metric's.
+func plainName(name string) bool {
+	return name != "" && name[0] != '-' && utf8.RuneCountInString(name) <= 60 && !notPlain.MatchString(name)
+}
+
 // fileName makes any name fit for a file, and keeps different names apart.
 func fileName(name string) string {
-	if plainName.MatchString(name) && len(name) < 100 {
+	if plainName(name) && len(name) < 100 {
 		return name
 	}
 	return fmt.Sprintf("%.24s-%08x", notPlain.ReplaceAllString("_"+name, "_"), crc32.ChecksumIEEE([]byte(name)))

@@ -20,8 +20,6 @@ import (
 )
 
 var (
-	// plainName is fit for a file's name and for a part of a metric's.
-	plainName = regexp.MustCompile(`^[\pL\pN_][\pL\pN_-]{0,59}$`)
 	// plainSource looks like a generator and not like a path.
 	plainSource = regexp.MustCompile(`^\w+(,.*)?$`)
 	// identifier can start a metric's name; a derived one may have more parts.

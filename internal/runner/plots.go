@@ -15,7 +15,7 @@ import (
 func checkPlots(plots []result.Plot, at *conf.Value, params []string, known *metric.Catalog, d *conf.Decoder) {
 	for i, plot := range plots {
 		v := at.At(strconv.Itoa(i))
-		if plot.Name != "" && !plainName.MatchString(plot.Name) {
+		if plot.Name != "" && !plainName(plot.Name) {
 			d.Faultf(v.At("name").Pos, "name: %q cannot name a file: use letters, digits, _ and -", plot.Name)
 		}
 		if slices.ContainsFunc(plots[:i], func(earlier result.Plot) bool { return earlier.Name == plot.Name }) {

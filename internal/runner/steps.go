@@ -143,7 +143,7 @@ func (p *planner) stepName(name string, v *conf.Value) string {
 	if v.Get("name") == nil {
 		return "step" + strconv.Itoa(p.stepCount)
 	}
-	if v.Get("name").Kind == conf.Scalar && !plainName.MatchString(name) {
+	if v.Get("name").Kind == conf.Scalar && !plainName(name) {
 		p.Faultf(v.At("name").Pos, "name: %q cannot be part of a metric's name: use up to 60 letters, digits, _ and -", name)
 	}
 	return name
