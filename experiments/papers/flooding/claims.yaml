@@ -53,6 +53,7 @@ claims:
     ours: failure.flood.hub_duplicates_ratio
     unit: × the mean, in the top 1% by degree
     holds: ours >= 3
+    not_quick: the top 1% is a single router
   - claim: Equations 7 to 9 give the percolation probability, for γ = 2.39033, K = 53 and m = 2
     where: section 3.4.5
     paper: 0.902
