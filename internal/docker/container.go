@@ -27,8 +27,9 @@ type Container struct {
 }
 
 // Run starts a container. Until the context ends, it copies the output and
-// watches the first process: when that ends, it passes its status to exited.
-func (e *Engine) Run(ctx context.Context, c Container, exited func(status int)) error {
+// watches the first process: when that ends, it passes its status to exited,
+// or else the error that has ended the watch.
+func (e *Engine) Run(ctx context.Context, c Container, exited func(status int, err error)) error {
 	return e.create(ctx, func(creating context.Context) error {
 		name := fmt.Sprintf("%s-%d", filepath.Base(e.Dir), c.Index)
 		created, err := e.api.ContainerCreate(creating, e.config(c), hostConfig(c), nil, nil, name)
@@ -46,8 +47,9 @@ func (e *Engine) Run(ctx context.Context, c Container, exited func(status int)) 
 			_, _ = stdcopy.StdCopy(c.Output, c.Output, stream.Reader) // it ends with the container or the context
 			select {
 			case end := <-status:
-				exited(int(end.StatusCode))
-			case <-failed:
+				exited(int(end.StatusCode), nil)
+			case err := <-failed:
+				exited(0, err)
 			}
 		}()
 		if err := e.api.ContainerStart(creating, created.ID, container.StartOptions{}); err != nil {

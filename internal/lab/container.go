@@ -147,7 +147,11 @@ func (s *server) createContainer(ctx context.Context, n *node, spec *topo.Contai
 		Node: n.Name, Index: n.index, Hostname: hostname(n.Name), Image: s.containers.images[spec.Image],
 		Args: []string{docker.AgentPath, ctl.ModeSpawn, containerSocket},
 		Env:  spec.Env, Binds: append(binds, spec.Binds...), Output: log,
-	}, func(status int) {
+	}, func(status int, err error) {
+		if err != nil {
+			end(fmt.Errorf("watching its container: %w", err))
+			return
+		}
 		end(fmt.Errorf("its container ended with exit status %d%s\n(the agent must be built with CGO_ENABLED=0 to run in a container)",
 			status, lastOutput(n.logPath())))
 	})

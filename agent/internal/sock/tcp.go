@@ -124,7 +124,7 @@ func (c *Conn) connect() error {
 			return err
 		}
 	}
-	if err := unix.Connect(fd, sockaddr(c.remote)); err != nil && err != unix.EINPROGRESS { //nolint:errorlint // an Errno
+	if err := unix.Connect(fd, sockaddr(c.remote)); err != nil && err != unix.EINPROGRESS {
 		return err
 	}
 	c.learnLocal()
