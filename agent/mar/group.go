@@ -14,6 +14,7 @@ type group struct {
 	hold    agent.Timer // runs from the last leave (§4.4)
 	claim   claim       // this AS's; its mar is zero unless we own the entry
 	grafted [2]addr     // the entry's MARs, as the trees know them
+	offers  int         // counts releases, since a re-join may overtake one
 	dirty   bool
 	queued  bool // in allocator.waiting
 	refused bool // and counted, since it last had a MAR
@@ -91,7 +92,7 @@ func (r *router) checkClaim(g *group) {
 	}
 	switch entry := r.amt[g.vma]; {
 	case entry.owner != r.self && g.claim.releasing:
-		r.finishRelease(g)
+		// Only the round can tell that the winner has not yielded to us meanwhile.
 	case entry.owner != r.self:
 		if entry.mar != g.claim.mar {
 			r.count.conflicts.Add(1)
@@ -132,9 +133,10 @@ func (r *router) release(g *group) {
 		return
 	}
 	r.announce(g, claim{mar: g.claim.mar, releasing: true})
-	offered := g.claim
+	g.offers++
+	offer := g.offers
 	r.everywhere(func() {
-		if g.claim == offered {
+		if g.claim.releasing && g.offers == offer {
 			r.finishRelease(g)
 		}
 	})

@@ -231,7 +231,8 @@ func TestRandomNetworksAgainstTheOracle(t *testing.T) {
 // stays gets each packet once.
 func TestStreamsSurviveChurn(t *testing.T) {
 	moves := 0.0
-	for number := range 60 {
+	const overtakenRelease = 237 // an owner leaves, joins and leaves again within one round
+	for number := overtakenRelease; number < overtakenRelease+60; number++ {
 		t.Run(strconv.Itoa(number), func(t *testing.T) {
 			random := seed.Rand(uint64(number), "churn")
 			w := newWorld(t, randomGraph(random), fmt.Sprintf("hold: 5ms, threshold: 0.2, max_netmask_len: %d", pick(random, 24, 28)))

@@ -10,7 +10,6 @@ experiments:
   members:
     quick:
       set: {ases: 20, groups: 1000, over: 300ms, every: 300ms}
-      sweep: {members: [1, 16]}
   figures: {}
   failure:
     quick:
@@ -79,9 +78,10 @@ claims:
     ours: members[members=16].saving
     unit: times
     holds: ours >= 10
-    if_differs: >-
-      The largest table has {{members[members=1].mar.routes_max}} routes with one AS in each group and
-      {{members[members=16].mar.routes_max}} with 16, beside an AMT of {{members[members=16].mar.amt_max}} entries.
+    note: >-
+      With 1, 2, 4 and 16 ASes in each group the largest table has {{members[members=1].mar.routes_max}},
+      {{members[members=2].mar.routes_max}}, {{members[members=4].mar.routes_max}} and
+      {{members[members=16].mar.routes_max}} routes, beside an AMT of {{max(members.mar.amt_max)}} entries.
   - claim: With L = 8 and 128 neighbours the bound is 16,384 routes
     where: section 5.1, equations 6 to 8
     paper: 16384
