@@ -12,6 +12,7 @@ import (
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
 	"github.com/gopacket/gopacket/pcapgo"
+	"go.uber.org/goleak"
 	"golang.org/x/sys/unix"
 
 	"github.com/emu-netlab/emu/internal/lab"
@@ -33,6 +34,8 @@ links:
   - {ends: [far, out], delay: 20ms, rate: 100Mbit}`
 	twoPlanes = "planes: [{id: 1, name: voice, routing: delay, match: {port: 5004}}, {id: 2, name: bulk, routing: bandwidth}]"
 )
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 func start(tb testing.TB, topology, settings string) *labtest.Lab {
 	tb.Helper()
