@@ -1,7 +1,7 @@
 PREFIX  ?= $(if $(filter 0,$(shell id -u)),/usr/local,$(HOME)/.local)
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null)
 LDFLAGS := -s -w -X github.com/emu-netlab/emu/internal/version.stamp=$(VERSION)
-BUILD   := go build -trimpath -ldflags '$(LDFLAGS)'
+BUILD   := go build -ldflags '$(LDFLAGS)'
 BENCH   ?= Ratio
 FUZZTIME ?= 1m
 export CGO_ENABLED := 0
@@ -49,7 +49,7 @@ dist: dist-amd64 dist-arm64 ## a tarball for each architecture
 
 dist-%:
 	rm -rf dist/emu-$(VERSION)-linux-$*
-	GOOS=linux GOARCH=$* $(BUILD) -o dist/emu-$(VERSION)-linux-$*/ ./cmd/...
+	GOOS=linux GOARCH=$* $(BUILD) -trimpath -o dist/emu-$(VERSION)-linux-$*/ ./cmd/...
 	cp -r README.md docs dist/emu-$(VERSION)-linux-$*/
 	tar -C dist --owner=0 --group=0 -czf dist/emu-$(VERSION)-linux-$*.tar.gz emu-$(VERSION)-linux-$*
 

@@ -7,6 +7,6 @@ status=0
 while IFS=: read -r file declaration; do
 	target=${declaration#func }
 	echo "$(dirname "$file") $target"
-	go test -run '^$' -fuzz "^$target\$" -fuzztime "$1" "$(dirname "$file")" </dev/null | tail -n 20 || status=1
+	go test -run '^$' -fuzz "^$target\$" -fuzztime "$1" -fuzzminimizetime 5x "$(dirname "$file")" </dev/null | tail -n 20 || status=1
 done < <(grep -ro --include='*_test.go' '^func Fuzz[A-Za-z0-9_]*' . | sort)
 exit $status

@@ -40,8 +40,7 @@ func (s *server) build(ctx context.Context, request buildRequest) (none, error) 
 		func() error { return s.createLinks(ctx) },
 		func() error { return s.eachNode(ctx, func(n *node) error { return s.configureNode(n, lans) }) },
 		func() error { return s.eachNode(ctx, func(n *node) error { return n.awaitCarrier(ctx, n.ends, true) }) },
-		func() error { return s.callAll(ctx, ctl.OpStop) }, // an answer shows that the agent is up
-		func() error { return s.startRoles(ctx, s.nodes, false) },
+		func() error { return s.startRoles(ctx, s.nodes, false) }, // an answer also shows that the agent is up
 		func() error { return each(ctx, kernelWorkers, s.nodes, s.runStartCommands) },
 	} {
 		if err := stage(); err != nil {
