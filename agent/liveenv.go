@@ -86,7 +86,8 @@ func (u liveUDP) Send(iface int, to netip.AddrPort, data []byte) {
 		u.UDP.Send(0, netip.Addr{}, to, data)
 		return
 	}
-	u.UDP.Send(u.node.kernel.ifindex[iface], u.node.self.Ifaces[iface].Addr.Addr(), to, data)
+	link := &u.node.self.Ifaces[iface]
+	u.SendOn(u.node.kernel.ifindex[iface], link.MTU, link.Addr.Addr(), to, data)
 }
 
 type livePackets struct {

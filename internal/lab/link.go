@@ -13,6 +13,7 @@ import (
 
 	"github.com/emu-netlab/emu/internal/ctl"
 	"github.com/emu-netlab/emu/internal/nsenter"
+	"github.com/emu-netlab/emu/internal/offload"
 	"github.com/emu-netlab/emu/internal/wire"
 	"github.com/emu-netlab/emu/topo"
 )
@@ -151,7 +152,7 @@ func (e *end) configure(h *netlink.Handle) (err error) {
 		}
 	}
 	if e.link.wired {
-		if err := wire.LimitOffloads(e.Iface); err != nil {
+		if err := offload.Limit(e.Iface); err != nil {
 			return err
 		}
 	}

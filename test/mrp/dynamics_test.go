@@ -7,6 +7,8 @@ import (
 	"strconv"
 	"testing"
 
+	"github.com/gopacket/gopacket/layers"
+
 	"github.com/emu-netlab/emu/internal/lab"
 	"github.com/emu-netlab/emu/internal/lab/labtest"
 )
@@ -80,4 +82,25 @@ func TestBadPacketsAreCountedAndDropped(t *testing.T) {
 		return m["mrp.dropped.unknown_label"] == 1 && m["mrp.dropped.ttl"] == 1 && m["mrp.dropped.malformed"] == 2
 	})
 	wantAll(t, "after", l.Send(lab.Flow{Name: "after", From: "a-h1", To: ssm, Count: 5}), 5)
+}
+
+// A router that has fallen behind hands the kernel many datagrams as one.
+func TestBurstsCrossLinksAsSeparateFrames(t *testing.T) {
+	l := start(t, chain, "")
+	join(t, l, ssm, "a-h1", "c-h1")
+	frames := tap(t, l, "c")
+	l.Must(l.SetNode(t.Context(), "b", lab.Paused))
+	l.Must(l.StartFlow(t.Context(), lab.Flow{Name: "burst", From: "a-h1", To: ssm, Count: 50}))
+	labtest.Eventually(t, "the burst to queue", func() bool { return l.Snapshot().Flows["burst"].Sent == 50 })
+	l.Must(l.SetNode(t.Context(), "b", lab.Running))
+	labtest.Eventually(t, "the burst", func() bool { return l.Snapshot().Flows["burst"].Received == 50 })
+	labelled := 0
+	for _, frame := range frames() {
+		if udp, ok := frame.TransportLayer().(*layers.UDP); ok && udp.DstPort == 6635 {
+			labelled++
+		}
+	}
+	if labelled != 50 {
+		t.Errorf("50 datagrams crossed the link in %d frames", labelled)
+	}
 }

@@ -32,11 +32,14 @@ type mmsghdr struct {
 	length uint32
 }
 
-// endpoint is a message's address and, for UDP, its IP_PKTINFO.
+// endpoint is a message's address and, for UDP, its control messages.
 type endpoint struct {
 	control unix.Cmsghdr
 	info    unix.Inet4Pktinfo
 	_       [4]byte
+	cut     unix.Cmsghdr // UDP_SEGMENT, if its Len is set
+	segment uint16
+	_       [6]byte
 	name    unix.RawSockaddrLinklayer // the larger of the two kinds
 }
 
@@ -67,6 +70,9 @@ func (m *messages) prepare(i int, data []byte, withInfo bool) {
 	if withInfo {
 		header.Control = (*byte)(unsafe.Pointer(&m.ends[i].control))
 		header.SetControllen(unix.CmsgSpace(unix.SizeofInet4Pktinfo))
+		if m.ends[i].cut.Len > 0 {
+			header.SetControllen(unix.CmsgSpace(unix.SizeofInet4Pktinfo) + unix.CmsgSpace(2))
+		}
 	}
 }
 
@@ -139,6 +145,8 @@ func (o *outbox) send(headers []mmsghdr) {
 			uintptr(unsafe.Pointer(&headers[0])), uintptr(len(headers)), 0, 0, 0)
 		if errno == unix.EAGAIN {
 			o.set.drops++
+		} else if errno != 0 {
+			o.uncouple(headers[0])
 		}
 		if errno != 0 {
 			n = 1

@@ -21,7 +21,9 @@ type UDPConfig struct {
 // UDP is a UDP socket on all addresses.
 type UDP struct {
 	outbox
-	group netip.Addr
+	// cutting says, by interface, whether the kernel cuts trains before they leave it.
+	cutting map[int]bool
+	group   netip.Addr
 	// holders keep the memberships, and receive nothing. With the default
 	// net.core.optmem_max one socket has room for some 400.
 	holders []int
@@ -49,7 +51,7 @@ func (s *Set) ListenUDP(config UDPConfig, receive func(ifindex int, from netip.A
 		unix.Close(fd)
 		return nil, fmt.Errorf("UDP port %d: %w", config.Port, err)
 	}
-	u := &UDP{group: config.Group, receive: receive}
+	u := &UDP{cutting: map[int]bool{}, group: config.Group, receive: receive}
 	u.init(s, fd)
 	s.open[u] = true
 	s.loop.Watch(fd, unix.EPOLLIN, u.read)

@@ -1,4 +1,4 @@
-package wire
+package offload
 
 import (
 	"fmt"
@@ -25,11 +25,11 @@ type featureChange struct {
 // unwanted is the same for all interfaces, and costs more to find than to apply.
 var unwanted atomic.Pointer[featureChange]
 
-// LimitOffloads prepares an interface that sends into the wire, in the calling
-// thread's namespace: it leaves the kernel to segment all but plain TCP. The
+// Limit has the kernel segment all but plain TCP before it leaves an interface in
+// the calling thread's namespace. One that sends into the wire needs that: the
 // offload header cannot describe tunnels or SCTP, nor UDP before Linux 6.2, so
 // such frames would be dropped or be lost and charged as a whole.
-func LimitOffloads(iface string) error {
+func Limit(iface string) error {
 	socket, err := unix.Socket(unix.AF_UNIX, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
 		return os.NewSyscallError("socket", err)
