@@ -78,7 +78,7 @@ func (r *router) note(a lsa, hops uint8, sent int, why cause) {
 
 func (r *router) noteRoutes(t *lsdb.Topology) {
 	hops := make(map[routerID]firstHop, len(t.Routers))
-	for i, path := range t.Paths(t.Self) {
+	for i, path := range t.Paths() {
 		if to, link := routerID(t.Routers[i].ID), path.First; link != nil {
 			hops[to] = firstHop{to, routerID(t.Routers[link.To].ID), uint16(link.Iface)}
 		}

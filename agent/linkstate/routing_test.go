@@ -168,8 +168,14 @@ func TestSwitchesAndHostsAreReachable(t *testing.T) {
 	f.want(map[string]float64{metricAdjacencies: 8, metricBrokenPairs: 0})
 	wantVia := func(from, to int, want netip.Addr) {
 		t.Helper()
-		if route, _ := f.router(from).Topology().Lookup(g.Nodes[to].Addr); route.Via != want {
-			t.Errorf("r%d reaches r%d through %v, want %v", from, to, route.Via, want)
+		var via netip.Addr
+		for _, route := range f.router(from).Topology().Routes() { // the longest match comes last
+			if route.Prefix.Contains(g.Nodes[to].Addr) {
+				via = route.Via
+			}
+		}
+		if via != want {
+			t.Errorf("r%d reaches r%d through %v, want %v", from, to, via, want)
 		}
 	}
 	addr := func(link int) netip.Addr { return g.Links[link].Ends[0].Addr.Addr() }

@@ -99,7 +99,7 @@ func (r *router) Act(_ string, args json.RawMessage, done func(error)) {
 	next, err := c.apply(r.table)
 	both := r.table.Prepare(next)
 	if err == nil && !ldp.Fits(both) {
-		err = errTooLarge()
+		err = errTooLarge
 	}
 	if err != nil {
 		done(err)

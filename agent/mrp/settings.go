@@ -298,11 +298,9 @@ func (p *planner) table(at path, planes []planeSettings, d int) (t plane.Table) 
 		addRule(rest, plane.Everything())
 	}
 	if !ldp.Fits(t) {
-		p.Faultf(at, "%v", errTooLarge())
+		p.Faultf(at, "%v", errTooLarge)
 	}
 	return t
 }
 
-func errTooLarge() error {
-	return errors.New("the planes do not fit one LDP message of 64 KiB: use fewer, or shorter explicit trees")
-}
+var errTooLarge = errors.New("the planes do not fit one LDP message of 64 KiB: use fewer, or shorter explicit trees")

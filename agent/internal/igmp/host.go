@@ -43,13 +43,6 @@ func NewHost(env agent.Env, socket agent.PacketSocket, iface int) *Host {
 // Busy reports whether a change has yet to be reported for the first time.
 func (h *Host) Busy() bool { return len(h.unsent) > 0 }
 
-// Wants reports whether the host has joined a source's packets for a group. It
-// does not allocate.
-func (h *Host) Wants(group, source netip.Addr) bool {
-	sources := h.joined[group]
-	return slices.Contains(sources, netip.Addr{}) || slices.Contains(sources, source)
-}
-
 // Set joins or leaves; joins are not counted, so one leave undoes them all.
 // The changes of one callback share their reports.
 func (h *Host) Set(m Membership, joined bool) {

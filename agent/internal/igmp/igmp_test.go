@@ -110,7 +110,7 @@ func TestQuerierFollowsHostsAtOnce(t *testing.T) {
 			}
 		}
 		l.want(want...)
-		if got := l.querier.Wants(0, group, sourceA); got != (l.hosts[0].Wants(group, sourceA) || l.hosts[1].Wants(group, sourceA)) {
+		if got := l.querier.Wants(0, group, sourceA); got != (joined[0][0] || joined[0][1] || joined[1][0] || joined[1][1]) {
 			t.Fatalf("Wants is %v with %v", got, want)
 		}
 	}

@@ -25,7 +25,7 @@ func (f *Fragmenter) Split(p Packet, mtu int, emit func(Packet)) bool {
 		return false
 	}
 	id := p.ID()
-	if id == 0 && p.DontFragment() {
+	if id == 0 && p.flags()&flagDontFragment != 0 {
 		// Such datagrams may all carry one ID (RFC 6864), and their fragments would mix.
 		f.lastID++
 		id = f.lastID

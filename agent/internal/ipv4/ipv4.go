@@ -65,9 +65,6 @@ func (p Packet) ID() uint16 { return binary.BigEndian.Uint16(p[4:]) }
 
 func (p Packet) flags() uint16 { return binary.BigEndian.Uint16(p[6:]) }
 
-// DontFragment reports the DF flag.
-func (p Packet) DontFragment() bool { return p.flags()&flagDontFragment != 0 }
-
 // MoreFragments reports the MF flag.
 func (p Packet) MoreFragments() bool { return p.flags()&flagMoreFragments != 0 }
 
@@ -92,13 +89,13 @@ func (p Packet) Dst() netip.Addr { return netip.AddrFrom4([4]byte(p[16:])) }
 // Payload is what follows the header.
 func (p Packet) Payload() []byte { return p[p.HeaderLen():] }
 
-// UDPPorts returns the ports of a UDP datagram or of its first fragment.
-func (p Packet) UDPPorts() (src, dst uint16, ok bool) {
+// UDPPort returns the destination port of a UDP datagram or of its first fragment.
+func (p Packet) UDPPort() (port uint16, ok bool) {
 	payload := p.Payload()
 	if p.Protocol() != ProtoUDP || p.Offset() != 0 || len(payload) < 4 {
-		return 0, 0, false
+		return 0, false
 	}
-	return binary.BigEndian.Uint16(payload), binary.BigEndian.Uint16(payload[2:]), true
+	return binary.BigEndian.Uint16(payload[2:]), true
 }
 
 // SetTTL changes the time to live, and the checksum with it.

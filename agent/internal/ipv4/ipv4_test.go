@@ -51,8 +51,8 @@ func TestParse(t *testing.T) {
 	if err != nil || !bytes.Equal(p, good) || p.DSCP() != 46 || p.Dst().String() != "239.1.2.3" {
 		t.Fatalf("padded packet: %x, %v", p, err)
 	}
-	if src, dst, ok := p.UDPPorts(); !ok || src != 7 || dst != 14<<8|21 {
-		t.Errorf("ports are %d, %d, %v", src, dst, ok)
+	if port, ok := p.UDPPort(); !ok || port != 14<<8|21 {
+		t.Errorf("the port is %d, %v", port, ok)
 	}
 	for n := range good {
 		if _, err := Parse(good[:n]); err == nil {
@@ -115,7 +115,7 @@ func FuzzSplit(f *testing.F) {
 		if err != nil {
 			return
 		}
-		p.UDPPorts()
+		p.UDPPort()
 		var payload []byte
 		ok := new(Fragmenter).Split(p, int(mtu), func(part Packet) {
 			if _, err := Parse(part); err != nil || len(part) > int(mtu) || part.Offset() != p.Offset()+len(payload) {

@@ -2,7 +2,6 @@ package lsdb
 
 import (
 	"cmp"
-	"net/netip"
 	"slices"
 )
 
@@ -10,28 +9,14 @@ import (
 // prefixes. They are computed on first use. Do not change them.
 func (t *Topology) Routes() []Route {
 	if t.routes == nil {
-		t.routes = t.RoutesOf(t.Self)
+		t.routes = t.computeRoutes()
 	}
 	return t.routes
 }
 
-// Lookup returns the route with the longest prefix that holds addr.
-func (t *Topology) Lookup(addr netip.Addr) (Route, bool) {
-	routes := t.Routes()
-	for bits := addr.BitLen(); bits >= 0; bits-- {
-		i, found := slices.BinarySearchFunc(routes, netip.PrefixFrom(addr, bits).Masked(),
-			func(r Route, p netip.Prefix) int { return comparePrefixes(r.Prefix, p) })
-		if found {
-			return routes[i], true
-		}
-	}
-	return Route{}, false
-}
-
-// RoutesOf computes the routes that a router with this database would use.
-func (t *Topology) RoutesOf(router int) []Route {
+func (t *Topology) computeRoutes() []Route {
 	var routes []Route
-	for i, path := range t.Paths(router) {
+	for i, path := range t.Paths() {
 		for _, p := range t.Routers[i].Prefixes {
 			route := Route{Prefix: p.Prefix, Router: i, Cost: path.Cost + p.Cost, Iface: -1}
 			if path.First != nil {
@@ -42,7 +27,7 @@ func (t *Topology) RoutesOf(router int) []Route {
 	}
 	// A router's own prefixes come first whatever they cost, as in the kernel.
 	slices.SortFunc(routes, func(a, b Route) int {
-		if c := comparePrefixes(a.Prefix, b.Prefix); c != 0 {
+		if c := cmp.Or(a.Prefix.Addr().Compare(b.Prefix.Addr()), a.Prefix.Bits()-b.Prefix.Bits()); c != 0 {
 			return c
 		}
 		return cmp.Or(min(a.Iface, 0)-min(b.Iface, 0), a.Cost-b.Cost, a.Router-b.Router)
@@ -50,21 +35,17 @@ func (t *Topology) RoutesOf(router int) []Route {
 	return slices.CompactFunc(routes, func(a, b Route) bool { return a.Prefix == b.Prefix })
 }
 
-func comparePrefixes(a, b netip.Prefix) int {
-	return cmp.Or(a.Addr().Compare(b.Addr()), a.Bits()-b.Bits())
-}
-
 // Path is a cheapest path to a router.
 type Path struct {
 	Cost  int
-	First *Link // nil for the path from a router to itself
+	First *Link // nil for the path to this router
 }
 
-// Paths runs Dijkstra's algorithm from a router, and returns a path for each
+// Paths runs Dijkstra's algorithm from this router, and returns a path for each
 // of Routers. Equal databases break ties alike.
-func (t *Topology) Paths(from int) []Path {
+func (t *Topology) Paths() []Path {
 	paths := make([]Path, len(t.Routers))
-	queue := frontier{{router: from}}
+	queue := frontier{{router: t.Self}}
 	for len(queue) > 0 {
 		at := queue.pop()
 		if at.cost > paths[at.router].Cost {
@@ -74,7 +55,7 @@ func (t *Topology) Paths(from int) []Path {
 		for i := range links {
 			link := &links[i]
 			next, cost := &paths[link.To], at.cost+link.Cost
-			if link.To == from || next.First != nil && next.Cost <= cost {
+			if link.To == t.Self || next.First != nil && next.Cost <= cost {
 				continue
 			}
 			*next = Path{Cost: cost, First: cmp.Or(paths[at.router].First, link)}

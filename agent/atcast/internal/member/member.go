@@ -132,9 +132,6 @@ func (m *Member) Busy() bool { return m.pending() && m.waited < msg.LeaseTicks }
 // Elapsed is the time since the first JOIN or, once leaving, the first LEAVE.
 func (m *Member) Elapsed() time.Duration { return m.env.Now() - m.asked }
 
-// Addr is the member's virtual address, or zero while it has no router.
-func (m *Member) Addr() msg.Addr { return m.addr }
-
 func (m *Member) pending() bool {
 	return m.phase != ended && (m.phase != joined || m.unacked.Len() > 0 || m.polling)
 }

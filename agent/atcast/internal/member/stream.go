@@ -59,9 +59,6 @@ func (m *Member) Send(data []byte) bool {
 	return true
 }
 
-// Unacked is the number of the member's messages that the RP has yet to number.
-func (m *Member) Unacked() int { return m.unacked.Len() }
-
 // SetBacklog says whether the owner has too many delivered messages in hand.
 // Meanwhile the member stops making room in the RP's history, which in the end
 // stops the senders.

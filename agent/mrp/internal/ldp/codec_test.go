@@ -50,10 +50,14 @@ func checkRoundTrip(t *testing.T, m *Message) {
 	if size != len(data) || pdu.From != from {
 		t.Fatalf("%+v: read %d of %d bytes from %v (%v)", m, size, len(data), pdu.From, fault)
 	}
+	count := 0
 	for got, fault := range pdu.Messages() {
-		if fault != 0 || !reflect.DeepEqual(got, m) {
+		if count++; fault != 0 || !reflect.DeepEqual(got, m) {
 			t.Errorf("got %+v (%v), want %+v", got, fault, m)
 		}
+	}
+	if count != 1 {
+		t.Errorf("%+v came back as %d messages", m, count)
 	}
 }
 

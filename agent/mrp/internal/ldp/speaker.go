@@ -2,7 +2,6 @@ package ldp
 
 import (
 	"cmp"
-	"maps"
 	"net/netip"
 	"slices"
 	"time"
@@ -334,14 +333,6 @@ func (p *Peer) Extended() bool { return p.Operational() && p.session.extended }
 
 // Owns reports whether the peer has listed an address as its own.
 func (p *Peer) Owns(addr netip.Addr) bool { return p.Operational() && p.session.addresses[addr] }
-
-// Addresses returns that list, in order.
-func (p *Peer) Addresses() []netip.Addr {
-	if !p.Operational() {
-		return nil
-	}
-	return slices.SortedFunc(maps.Keys(p.session.addresses), netip.Addr.Compare)
-}
 
 // Send sends a message, if the session is operational.
 func (p *Peer) Send(m *Message) {

@@ -78,7 +78,7 @@ func firstMatch(rules []Rule, p ipv4.Packet) ID {
 		Source: number(p.Src()), Group: number(p.Dst()),
 		Protocol: uint32(p.Protocol()), Port: noPort, DSCP: uint32(p.DSCP()),
 	}
-	if _, port, ok := p.UDPPorts(); ok {
+	if port, ok := p.UDPPort(); ok {
 		packet[Port] = uint32(port)
 	}
 	for i := range rules {
