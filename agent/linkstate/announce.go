@@ -13,9 +13,9 @@ import (
 
 // announceStep is the `announce` step in an experiment file.
 type announceStep struct {
-	From  topo.NodeNames `json:"from" required:"true" help:"The routers that originate changes"`
-	Count int            `json:"count" min:"1" max:"1000000" help:"The number of changes from each"`
-	Every string         `json:"every" help:"The time between changes, as in 100ms, or its mean, as in poisson:100ms"`
+	From  topo.NodeNames `json:"from" required:"true" help:"The routers that originate changes."`
+	Count int            `json:"count" min:"1" max:"1000000" help:"The number of changes from each."`
+	Every string         `json:"every" help:"The time between changes, as in 100ms, or its mean, as in poisson:100ms."`
 }
 
 // announceArgs is what one router is to do.
@@ -41,7 +41,7 @@ func planAnnounce(p *agent.Planner) {
 	}
 }
 
-// Act implements agent.Actor. The first change is made at once.
+// Act implements [agent.Actor]. The first change is made at once.
 func (r *router) Act(_ string, encoded json.RawMessage, done func(error)) {
 	var args announceArgs
 	if err := json.Unmarshal(encoded, &args); err != nil {

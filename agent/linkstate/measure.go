@@ -26,7 +26,7 @@ func (w *witness) degree() (count int) {
 	return count
 }
 
-// Measure implements agent.Measurer.
+// Measure implements [agent.Measurer].
 func (role) Measure(m *agent.Measurement) error {
 	all, err := readWitnesses(m)
 	if err != nil || len(all) == 0 {

@@ -49,7 +49,7 @@ func measureDegrees(m *agent.Measurement, all []*witness) {
 	}
 	m.Metrics()[metricDegreeMax] = float64(len(withDegree) - 1)
 	if squares > 2*sum {
-		m.Metrics()[metricThreshold] = 1 / (squares/sum - 1) // one less equation 7
+		m.Metrics()[metricThreshold] = 1 / (squares/sum - 1) // 1 minus equation 7
 	}
 	series := agent.Series{Name: "flood.model.degrees", XLabel: "degree k", YLabel: "share of routers with degree k or more"}
 	atLeast := float64(len(all))

@@ -27,18 +27,18 @@ const doubling = "doubling"
 
 // settings is the role's block in an experiment file.
 type settings struct {
-	Nodes          topo.NodeNames `json:"nodes" help:"The routers that run the role; all of them by default"`
-	Flooding       method         `json:"flooding" enum:"simple,probabilistic,fsls,hybrid" help:"How changes spread"`
-	Probability    topo.Share     `json:"probability" help:"The chance of a copy on each link (probabilistic, hybrid)"`
-	Period         time.Duration  `json:"period" min:"1ms" max:"1h" help:"The time between rounds (fsls, hybrid)"`
-	Growth         string         `json:"growth" enum:"linear,doubling" help:"How the TTL grows from level to level; doubling is HSLS"`
-	TTLs           []int          `json:"ttls" min:"1" max:"254" help:"The TTL of each level, in place of a derived series"`
-	Levels         int            `json:"levels" min:"1" max:"16" help:"The most levels; the last has no TTL limit"`
-	DuplicateShare topo.Share     `json:"duplicate_share" help:"The predicted share of duplicates up to which the first TTL extends (hybrid)"`
-	Preload        bool           `json:"preload" help:"Start every router with the converged database"`
-	Hello          *time.Duration `json:"hello" min:"0s" max:"1h" help:"The time between keepalives; 0s sends none"`
-	Dead           time.Duration  `json:"dead" min:"10ms" max:"24h" help:"The silence that ends an adjacency"`
-	Repair         *time.Duration `json:"repair" min:"0s" max:"1h" help:"How long after a change neighbours compare databases; 0s never"`
+	Nodes          topo.NodeNames `json:"nodes" help:"The routers that run the role; all of them by default."`
+	Flooding       method         `json:"flooding" enum:"simple,probabilistic,fsls,hybrid" help:"How changes spread."`
+	Probability    topo.Share     `json:"probability" help:"The chance of a copy on each link (probabilistic, hybrid)."`
+	Period         time.Duration  `json:"period" min:"1ms" max:"1h" help:"The time between rounds (fsls, hybrid)."`
+	Growth         string         `json:"growth" enum:"linear,doubling" help:"How the TTL grows from level to level; doubling is HSLS."`
+	TTLs           []int          `json:"ttls" min:"1" max:"254" help:"The TTL of each level, in place of a derived series."`
+	Levels         int            `json:"levels" min:"1" max:"16" help:"The most levels; the last has no TTL limit."`
+	DuplicateShare topo.Share     `json:"duplicate_share" help:"The predicted share of duplicates up to which the first TTL extends (hybrid)."`
+	Preload        bool           `json:"preload" help:"Start every router with the converged database."`
+	Hello          *time.Duration `json:"hello" min:"0s" max:"1h" help:"The time between keepalives; 0s sends none."`
+	Dead           time.Duration  `json:"dead" min:"10ms" max:"24h" help:"The silence that ends an adjacency."`
+	Repair         *time.Duration `json:"repair" min:"0s" max:"1h" help:"How long after a change neighbours compare databases; 0s never."`
 }
 
 // config is one router's share of the settings, with the defaults filled in.
@@ -57,7 +57,7 @@ type config struct {
 	Attachments    []attachment  `json:"attachments"`
 }
 
-// Plan implements agent.Role.
+// Plan implements [agent.Role].
 func (role) Plan(p *agent.Planner) {
 	p.OfferRoutes()
 	s := settings{

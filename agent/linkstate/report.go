@@ -123,7 +123,7 @@ type reportHeader struct {
 	Arrivals, Changes, Hops, Down uint32
 }
 
-// Report implements agent.Reporter.
+// Report implements [agent.Reporter].
 func (r *router) Report() []byte {
 	var down []uint16
 	for iface, isDown := range r.log.down {
@@ -144,7 +144,7 @@ func (r *router) Report() []byte {
 	return b
 }
 
-// ResetReport implements agent.Reporter.
+// ResetReport implements [agent.Reporter].
 func (r *router) ResetReport() {
 	r.log.arrivals, r.log.routes = history[arrival]{}, history[routeChange]{}
 }

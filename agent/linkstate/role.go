@@ -34,16 +34,16 @@ const roleName = "linkstate"
 
 type role struct{}
 
-// Info implements agent.Role.
+// Info implements [agent.Role].
 func (role) Info() agent.Info {
 	return agent.Info{
 		Name:     roleName,
-		Help:     "Link-state routing with simple, probabilistic, FSLS or hybrid flooding",
+		Help:     "Link-state routing with simple, probabilistic, FSLS or hybrid flooding.",
 		Settings: reflect.TypeFor[settings](),
 		Metrics:  metrics(),
 		Tables:   []string{"neighbours", "database", "routes", "ttls"},
 		Steps: []agent.Step{{
-			Name: "announce", Help: "Originates link-state changes",
+			Name: "announce", Help: "Originates link-state changes.",
 			Settings: reflect.TypeFor[announceStep](), Plan: planAnnounce,
 		}},
 	}

@@ -52,7 +52,7 @@ type router struct {
 
 var _ lsdb.Source = (*router)(nil)
 
-// Start implements agent.Role.
+// Start implements [agent.Role].
 func (role) Start(env agent.Env) (agent.Instance, error) {
 	self := env.Self()
 	r := &router{
@@ -141,7 +141,7 @@ func (r *router) adjacencies() (count float64) {
 	return count
 }
 
-// Busy implements agent.Instance.
+// Busy implements [agent.Instance].
 func (r *router) Busy() bool {
 	return r.awaited > 0 || r.revision.due || r.round.due || r.handOn.due || r.repair.due || r.routing.due
 }

@@ -13,7 +13,7 @@ type nextHop struct {
 	via   netip.Addr
 }
 
-// Topology implements lsdb.Source.
+// Topology implements [lsdb.Source].
 func (r *router) Topology() *lsdb.Topology {
 	if r.topology == nil {
 		r.topology = r.db.topology(r.id)
@@ -21,7 +21,7 @@ func (r *router) Topology() *lsdb.Topology {
 	return r.topology
 }
 
-// Subscribe implements lsdb.Source.
+// Subscribe implements [lsdb.Source].
 func (r *router) Subscribe(changed func()) { r.subscribers = append(r.subscribers, changed) }
 
 // hold is how long a burst of changes is left to gather. It grows with the work

@@ -7,7 +7,7 @@ import (
 	"github.com/emu-netlab/emu/agent"
 )
 
-// Table implements agent.Viewer.
+// Table implements [agent.Viewer].
 func (r *router) Table(name string) agent.Table {
 	switch name {
 	case "neighbours":

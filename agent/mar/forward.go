@@ -1,8 +1,6 @@
 package mar
 
-import (
-	"github.com/emu-netlab/emu/agent/internal/ipv4"
-)
+import "github.com/emu-netlab/emu/agent/internal/ipv4"
 
 const tunnelTTL = 255
 

@@ -68,11 +68,13 @@ func startHost(env agent.Env) (*host, error) {
 	return h, nil
 }
 
+// Busy implements [agent.Instance].
 func (h *host) Busy() bool { return h.igmp.Busy() }
 
-// Table gives the empty table, as a host has none of a router's.
+// Table implements [agent.Viewer]. A host has none of a router's tables.
 func (h *host) Table(string) agent.Table { return agent.Table{} }
 
+// Act implements [agent.Actor].
 func (h *host) Act(step string, args json.RawMessage, done func(error)) {
 	var scatter scatterArgs
 	var probe probeArgs
@@ -178,11 +180,13 @@ func (w *window) add(number uint32) bool {
 	return fresh
 }
 
+// Report implements [agent.Reporter].
 func (h *host) Report() []byte {
 	h.report.Joined = slices.Collect(maps.Keys(h.joined))
 	return encodeReport(report{Host: &h.report})
 }
 
+// ResetReport implements [agent.Reporter].
 func (h *host) ResetReport() {
 	h.report = hostReport{Sent: map[addr]int{}, Received: map[addr]int{}}
 }

@@ -33,6 +33,7 @@ func encodeReport(r report) []byte {
 	return data
 }
 
+// Report implements [agent.Reporter].
 func (r *router) Report() []byte {
 	var places []place
 	for _, t := range r.trees {
@@ -48,18 +49,20 @@ func (r *router) Report() []byte {
 	return encodeReport(report{Places: places})
 }
 
+// ResetReport implements [agent.Reporter].
 func (r *router) ResetReport() { r.longestRealloc = 0 }
 
 func probeMetrics() []agent.Metric {
 	return []agent.Metric{
-		{Name: "mar.probe_expected", Derived: true, Help: "probes sent, times their groups' members"},
-		{Name: "mar.probe_lost", Derived: true, Help: "those that did not arrive"},
-		{Name: "mar.probe_duplicates", Derived: true, Help: "probes that arrived more than once"},
-		{Name: "mar.probe_groups_hit", Derived: true, Help: "groups in which some member lost a probe"},
-		{Name: "mar.probe_outage_max_ms", Unit: "ms", Derived: true, Help: "the most rounds that one member lost of one group, as a time"},
+		{Name: "mar.probe_expected", Derived: true, Help: "Probes sent, times their groups' members"},
+		{Name: "mar.probe_lost", Derived: true, Help: "Probes that did not reach a member"},
+		{Name: "mar.probe_duplicates", Derived: true, Help: "Probes that arrived more than once"},
+		{Name: "mar.probe_groups_hit", Derived: true, Help: "Groups in which some member lost a probe"},
+		{Name: "mar.probe_outage_max_ms", Unit: "ms", Derived: true, Help: "The most rounds that one member lost of one group, as a time"},
 	}
 }
 
+// Measure implements [agent.Measurer].
 func (role) Measure(m *agent.Measurement) error {
 	trees := map[netip.Prefix]*agent.Drawing{}
 	alive := map[string]bool{}

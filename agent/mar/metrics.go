@@ -16,28 +16,28 @@ type counters struct {
 }
 
 type counterSpec struct {
-	counter    **agent.Counter
-	name, help string
+	counter          **agent.Counter
+	name, unit, help string
 }
 
 func (c *counters) specs() []counterSpec {
 	return []counterSpec{
-		{&c.reallocations, "mar.reallocations", "times an AS packed its groups to give addresses back"},
-		{&c.moves, "mar.moves", "groups given another MAR by their owner"},
-		{&c.conflicts, "mar.conflicts", "claims to a VMA or a slot given up to a lower AS"},
-		{&c.refusedExhausted, "mar.refused_exhausted", "groups that an AS could find no MAR for"},
-		{&c.refusedInPool, "mar.refused_in_pool", "joins of a VMA inside the pool"},
-		{&c.messages, "mar.control_messages", "control messages sent, keepalives aside"},
-		{&c.bytes, "mar.control_bytes", "bytes in those messages"},
-		{&c.malformed, "mar.malformed", "control messages, IGMP messages and packets dropped as malformed"},
-		{&c.encapsulated, "mar.encapsulated", "packets wrapped at a sender's border"},
-		{&c.forwarded, "mar.forwarded", "copies of tunnelled packets passed on"},
-		{&c.decapsulated, "mar.decapsulated", "packets unwrapped at a member's border"},
-		{&c.droppedUnknownMAR, "mar.dropped_unknown_mar", "tunnelled packets whose MAR has no route, or is not their group's"},
-		{&c.droppedNoGroup, "mar.dropped_no_group", "hosts' packets for a VMA with no entry or no tree"},
-		{&c.droppedOffTree, "mar.dropped_off_tree", "tunnelled packets that came down from a former parent"},
-		{&c.droppedInPool, "mar.dropped_in_pool", "hosts' packets for a VMA inside the pool"},
-		{&c.droppedTTL, "mar.dropped_ttl", "packets whose time to live ran out"},
+		{&c.reallocations, "mar.reallocations", "", "Times an AS packed its groups to give addresses back"},
+		{&c.moves, "mar.moves", "", "Groups given another MAR by their owner"},
+		{&c.conflicts, "mar.conflicts", "", "Claims to a VMA or a slot given up to a lower AS"},
+		{&c.refusedExhausted, "mar.refused_exhausted", "", "Groups that an AS could find no MAR for"},
+		{&c.refusedInPool, "mar.refused_in_pool", "", "Joins of a VMA inside the pool"},
+		{&c.messages, "mar.control_messages", "messages", "Control messages sent, keepalives aside"},
+		{&c.bytes, "mar.control_bytes", "bytes", "Bytes in control messages, keepalives aside"},
+		{&c.malformed, "mar.malformed", "", "Control messages, IGMP messages and packets dropped as malformed"},
+		{&c.encapsulated, "mar.encapsulated", "packets", "Packets wrapped at a sender's border"},
+		{&c.forwarded, "mar.forwarded", "packets", "Copies of tunnelled packets passed on"},
+		{&c.decapsulated, "mar.decapsulated", "packets", "Packets unwrapped at a member's border"},
+		{&c.droppedUnknownMAR, "mar.dropped_unknown_mar", "packets", "Tunnelled packets whose MAR has no route, or is not their group's"},
+		{&c.droppedNoGroup, "mar.dropped_no_group", "packets", "Hosts' packets for a VMA with no entry or no tree"},
+		{&c.droppedOffTree, "mar.dropped_off_tree", "packets", "Tunnelled packets that came down from a former parent"},
+		{&c.droppedInPool, "mar.dropped_in_pool", "packets", "Hosts' packets for a VMA inside the pool"},
+		{&c.droppedTTL, "mar.dropped_ttl", "packets", "Packets whose time to live ran out"},
 	}
 }
 
@@ -49,23 +49,23 @@ type gaugeSpec struct {
 func gaugeSpecs() []gaugeSpec {
 	routes := func(r *router) float64 { return float64(r.routes.Len()) }
 	return []gaugeSpec{
-		{agent.Metric{Name: "mar.trees", Help: "trees that have a root"}, (*router).rootedTrees},
-		{agent.Metric{Name: "mar.routes_max", Max: true, Help: "routes in the largest routing table"}, routes},
-		{agent.Metric{Name: "mar.routes_total", Help: "routes in all routing tables"}, routes},
+		{agent.Metric{Name: "mar.trees", Help: "Trees that have a root"}, (*router).rootedTrees},
+		{agent.Metric{Name: "mar.routes_max", Max: true, Help: "Routes in the largest routing table"}, routes},
+		{agent.Metric{Name: "mar.routes_total", Help: "Routes in all routing tables"}, routes},
 		{
-			agent.Metric{Name: "mar.amt_max", Max: true, Help: "entries in the largest AMT"},
+			agent.Metric{Name: "mar.amt_max", Max: true, Help: "Entries in the largest AMT"},
 			func(r *router) float64 { return float64(len(r.amt)) },
 		},
 		{
-			agent.Metric{Name: "mar.carried_max", Max: true, Help: "the most groups for which one AS has a branch"},
+			agent.Metric{Name: "mar.carried_max", Max: true, Help: "The most groups for which one AS has a branch"},
 			(*router).carriedGroups,
 		},
 		{
-			agent.Metric{Name: "mar.neighbours_max", Max: true, Help: "the most links from one AS to others"},
+			agent.Metric{Name: "mar.neighbours_max", Max: true, Help: "The most links from one AS to others"},
 			func(r *router) float64 { return float64(len(r.links)) },
 		},
 		{
-			agent.Metric{Name: "mar.realloc_max_ms", Unit: "ms", Max: true, Help: "the longest reallocation since the last reset"},
+			agent.Metric{Name: "mar.realloc_max_ms", Unit: "ms", Max: true, Help: "The longest reallocation since the last reset"},
 			func(r *router) float64 { return milliseconds(r.longestRealloc) },
 		},
 	}
@@ -79,7 +79,7 @@ func metrics() []agent.Metric {
 		all = append(all, g.Metric)
 	}
 	for _, c := range new(counters).specs() {
-		all = append(all, agent.Metric{Name: c.name, Help: c.help})
+		all = append(all, agent.Metric{Name: c.name, Unit: c.unit, Help: c.help})
 	}
 	return append(all, probeMetrics()...)
 }

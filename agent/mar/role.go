@@ -1,62 +1,53 @@
+// Package mar is inter-domain multicast with routes that aggregate, after
+// Ohmori, Okamura and Araki, "Design of Scalable Inter-Domain IP Multicast
+// Architecture". Each router that runs it is the border router of one AS.
+//
+// Hosts name a group by a virtual multicast address (VMA). Between ASes its
+// packets travel in IP-in-IP to a multicast address for routing (MAR), chosen
+// when the group is first joined so that groups which share a path share a
+// prefix. The address mapping table (AMT) maps the one to the other.
+//
+// The pool of MARs is cut into slots of max_netmask_len bits, and each slot in
+// use is one shared, bidirectional tree. Three exchanges run between
+// neighbours, over TCP:
+//
+//   - Every AS floods what it originates: its neighbours, the trees it roots and
+//     the AMT entries it owns. Only reachable ASes' records count, and of two
+//     rival records the lower AS number wins (flood.go, amt.go).
+//   - Advertisements give each AS its parent in each tree, which leads to the
+//     tree's nearest point (tree.go).
+//   - A GRAFT_REQUEST tells a parent all that a branch carries and may ask for
+//     addresses, which the GRAFT_ACK brings as a block (graft.go, allocate.go).
+//
+// Messages carry state rather than commands. An event only marks groups and
+// trees, and one function, reconcile, then brings each in line with all that is
+// known. So joins, leaves and failures need no handling for their every order.
+//
+// The owner of an AMT entry changes it without loss in rounds, each of which
+// ends when every reachable AS has confirmed that it acted on the last change
+// (round.go, realloc.go).
 package mar
 
 import (
 	"encoding/json"
-	"math"
-	"net/netip"
+	"fmt"
 	"reflect"
-	"slices"
-	"strings"
-	"time"
 
 	"github.com/emu-netlab/emu/agent"
-	"github.com/emu-netlab/emu/topo"
 )
 
-const (
-	roleName      = "mar"
-	reallocMake   = "make"
-	reallocBreak  = "break"
-	nameSeparator = "\x00"
-)
+const roleName = "mar"
 
 // Role is the role `mar`, for [agent.Main].
 var Role agent.Role = role{}
 
 type role struct{}
 
-type settings struct {
-	Nodes topo.NodeNames `json:"nodes" required:"true" help:"the border routers, one for each AS"`
-	Hosts topo.NodeNames `json:"hosts" help:"the hosts that take part in the steps scatter and probe"`
-	parameters
-}
-
-type parameters struct {
-	Pool          netip.Prefix  `json:"pool" help:"the multicast prefix from which MARs are taken"`
-	MaxNetmaskLen int           `json:"max_netmask_len" min:"4" max:"32" help:"a tree's aggregate is never wider than this prefix length"`
-	Hold          time.Duration `json:"hold" help:"how long a route outlives its AS's last member"`
-	Threshold     float64       `json:"threshold" min:"0" max:"1" help:"the share of an AS's addresses that may be inactive before it reallocates"`
-	Realloc       string        `json:"realloc" enum:"make,break" help:"make keeps the old MAR until the new one is everywhere; break changes over at once"`
-	Keepalive     time.Duration `json:"keepalive" min:"10ms" help:"a neighbour is given up after four of these intervals in silence"`
-}
-
-// config has one of its fields set.
-type config struct {
-	Router *routerConfig `json:"router,omitempty"`
-	Host   *hostConfig   `json:"host,omitempty"`
-}
-
-type routerConfig struct {
-	parameters
-	AS         asn         `json:"as"`
-	ASes       int         `json:"ases"`
-	Neighbours map[int]asn `json:"neighbours"` // by interface
-}
-
+// Info implements [agent.Role].
 func (role) Info() agent.Info {
 	return agent.Info{
 		Name:     roleName,
-		Help:     "inter-domain multicast in VMA/MAR tunnels, with routes that aggregate",
+		Help:     "Inter-domain multicast in VMA/MAR tunnels, with routes that aggregate.",
 		Settings: reflect.TypeFor[settings](),
 		Metrics:  metrics(),
 		Steps:    steps(),
@@ -64,102 +55,11 @@ func (role) Info() agent.Info {
 	}
 }
 
-func (role) Plan(p *agent.Planner) {
-	s := settings{parameters: parameters{
-		Pool: netip.MustParsePrefix("224.3.0.0/16"), MaxNetmaskLen: 24,
-		Hold: time.Second, Threshold: 0.5, Realloc: reallocMake, Keepalive: 10 * time.Second,
-	}}
-	if !p.Decode(&s) {
-		return
-	}
-	s.checkPool(p)
-	g := p.Graph()
-	numbers := s.numberASes(p)
-	ports := g.Ports()
-	var names []string
-	for node := range g.Nodes {
-		as, ok := numbers[node]
-		if !ok {
-			continue
-		}
-		c := &routerConfig{parameters: s.parameters, AS: as, ASes: len(numbers), Neighbours: map[int]asn{}}
-		for iface, port := range ports[node] {
-			if neighbour, ok := numbers[peerOf(g, port)]; ok {
-				c.Neighbours[iface] = neighbour
-			}
-		}
-		p.Assign(g.Nodes[node].Name, config{Router: c})
-		names = append(names, g.Nodes[node].Name)
-	}
-	p.Share([]byte(strings.Join(names, nameSeparator)))
-	s.planHosts(p, ports, numbers, bordersOfSwitches(p, ports, numbers))
-}
-
-func peerOf(g *topo.Graph, port topo.Port) int { return g.Links[port.Link].Ends[1-port.Side].Node }
-
-func (s *settings) checkPool(p *agent.Planner) {
-	at := []string{"pool"}
-	switch {
-	case !s.Pool.Addr().Is4() || !s.Pool.Addr().IsMulticast() || s.Pool.Bits() < 4:
-		p.Faultf(at, "%v is not an IPv4 multicast prefix: take one within 224.0.0.0/4", s.Pool)
-	case s.Pool != s.Pool.Masked():
-		p.Faultf(at, "%v has bits set beyond its length: write %v", s.Pool, s.Pool.Masked())
-	case s.Pool.Overlaps(netip.MustParsePrefix("224.0.0.0/24")):
-		p.Faultf(at, "%v overlaps 224.0.0.0/24, which routers never forward", s.Pool)
-	case s.MaxNetmaskLen < s.Pool.Bits():
-		p.Faultf([]string{"max_netmask_len"}, "a tree of /%d does not fit in the pool %v: set max_netmask_len to %d or more",
-			s.MaxNetmaskLen, s.Pool, s.Pool.Bits())
-	}
-}
-
-// numberASes returns the AS of each border router, by its index in the graph.
-func (s *settings) numberASes(p *agent.Planner) map[int]asn {
-	numbers := map[int]asn{}
-	for i, node := range p.Graph().Nodes {
-		switch {
-		case !slices.Contains(s.Nodes, node.Name):
-		case node.Kind != topo.Router:
-			p.Faultf([]string{"nodes"}, "%q is a %s, but a border router must be a router", node.Name, node.Kind)
-		case len(numbers) > math.MaxUint16:
-			p.Faultf([]string{"nodes"}, "there are more than %d ASes", len(numbers))
-			return numbers
-		default:
-			numbers[i] = asn(len(numbers))
-		}
-	}
-	return numbers
-}
-
-// bordersOfSwitches returns the border router behind which each switch lies. Two
-// on one network would each take the other's deliveries for new packets.
-func bordersOfSwitches(p *agent.Planner, ports [][]topo.Port, numbers map[int]asn) map[int]int {
-	g := p.Graph()
-	borders := map[int]int{}
-	for border := range g.Nodes {
-		if _, ok := numbers[border]; !ok {
-			continue
-		}
-		for queue := []int{border}; len(queue) > 0; queue = queue[1:] {
-			for _, port := range ports[queue[0]] {
-				next := peerOf(g, port)
-				other, seen := borders[next]
-				if seen && (other != border || queue[0] == border) {
-					p.Faultf([]string{"nodes"}, "%q and %q meet at switch %q: link ASes directly, and a switch to one border router once",
-						g.Nodes[other].Name, g.Nodes[border].Name, g.Nodes[next].Name)
-				} else if !seen && g.Nodes[next].Kind == topo.Switch {
-					borders[next] = border
-					queue = append(queue, next)
-				}
-			}
-		}
-	}
-	return borders
-}
-
+// Start implements [agent.Role].
 func (role) Start(env agent.Env) (agent.Instance, error) {
 	var c config
 	if err := json.Unmarshal(env.Config(), &c); err != nil {
-		return nil, err
+		return nil, fmt.Errorf("reading the configuration: %w", err)
 	}
 	if c.Host != nil {
 		return startHost(env)

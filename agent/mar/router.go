@@ -87,6 +87,7 @@ func startRouter(env agent.Env, c *routerConfig) (*router, error) {
 	return r, r.startSessions()
 }
 
+// Busy implements [agent.Instance].
 func (r *router) Busy() bool {
 	return r.awake || r.timers > 0 || r.round.missing != nil || len(r.unsettled) > 0 ||
 		r.querier.Busy() || slices.ContainsFunc(r.links, (*link).connecting)

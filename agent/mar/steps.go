@@ -18,16 +18,16 @@ import (
 
 // groupRange is consecutive VMAs.
 type groupRange struct {
-	Group netip.Addr `json:"group" required:"true" help:"the first group"`
-	Count int        `json:"count" min:"1" max:"1000000" help:"how many consecutive groups"`
+	Group netip.Addr `json:"group" required:"true" help:"The first group."`
+	Count int        `json:"count" min:"1" max:"1000000" help:"How many consecutive groups."`
 }
 
 type scatterSettings struct {
 	groupRange
-	Members int           `json:"members" min:"0" help:"how many hosts, picked at random, are to be in each group"`
-	Over    time.Duration `json:"over" help:"the time over which the changes are spread"`
-	Bursts  int           `json:"bursts" min:"1" max:"100000" help:"at how many random moments each host makes its changes"`
-	Draw    int           `json:"draw" help:"another number picks other hosts"`
+	Members int           `json:"members" min:"0" help:"How many hosts, picked at random, are to be in each group."`
+	Over    time.Duration `json:"over" help:"The time over which the changes are spread."`
+	Bursts  int           `json:"bursts" min:"1" max:"100000" help:"At how many random moments each host makes its changes."`
+	Draw    int           `json:"draw" help:"Another number picks other hosts."`
 }
 
 // scatterArgs tells a host which groups of a range it is to be in.
@@ -38,24 +38,24 @@ type scatterArgs struct {
 }
 
 type probeSettings struct {
-	From topo.NodeNames `json:"from" required:"true" help:"the hosts that send"`
+	From topo.NodeNames `json:"from" required:"true" help:"The hosts that send."`
 	probeArgs
 }
 
 type probeArgs struct {
 	groupRange
-	Rounds int           `json:"rounds" min:"1" max:"1000000" help:"how many packets each host sends to each group"`
-	Every  time.Duration `json:"every" min:"1ms" help:"the time that one round takes"`
+	Rounds int           `json:"rounds" min:"1" max:"1000000" help:"How many packets each host sends to each group."`
+	Every  time.Duration `json:"every" min:"1ms" help:"The time that one round takes."`
 }
 
 func steps() []agent.Step {
 	return []agent.Step{
 		{
-			Name: "scatter", Help: "gives each of many groups a number of members, picked at random among the role's hosts",
+			Name: "scatter", Help: "Gives each of many groups a number of members, picked at random among the role's hosts.",
 			Settings: reflect.TypeFor[scatterSettings](), Plan: planScatter,
 		},
 		{
-			Name: "probe", Help: "sends numbered packets to each of many scattered groups",
+			Name: "probe", Help: "Sends numbered packets to each of many scattered groups.",
 			Settings: reflect.TypeFor[probeSettings](), Plan: planProbe,
 		},
 	}

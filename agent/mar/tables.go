@@ -11,6 +11,7 @@ import (
 
 const none = "-"
 
+// Table implements [agent.Viewer].
 func (r *router) Table(name string) agent.Table {
 	switch name {
 	case "routes":

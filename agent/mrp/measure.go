@@ -9,7 +9,6 @@ import (
 	"slices"
 
 	"github.com/emu-netlab/emu/agent"
-	"github.com/emu-netlab/emu/agent/mrp/internal/engine"
 	"github.com/emu-netlab/emu/agent/mrp/internal/ldp"
 	"github.com/emu-netlab/emu/agent/mrp/internal/plane"
 	"github.com/emu-netlab/emu/topo"
@@ -17,49 +16,6 @@ import (
 
 // drawnPerPlane bounds the drawings of a run with thousands of groups.
 const drawnPerPlane = 3
-
-func (r *router) declareMetrics() {
-	counter := r.env.Counter
-	r.engine.Count = engine.Counters{
-		Labelled: counter("mrp.sent.labelled"), IP: counter("mrp.sent.ip"),
-		UnknownLabel: counter("mrp.dropped.unknown_label"), Expired: counter("mrp.dropped.ttl"),
-		Malformed: counter("mrp.dropped.malformed"), Unused: counter("mrp.dropped.standby"),
-	}
-	r.count.held, r.count.switchovers = counter("mrp.held"), counter("mrp.switchovers")
-	r.count.noPlane, r.count.noReceiver = counter("mrp.dropped.no_plane"), counter("mrp.dropped.no_receiver")
-	r.count.wrongWay = counter("mrp.dropped.wrong_way")
-
-	gauge := func(name string, read func() int) { r.env.Gauge(name, func() float64 { return float64(read()) }) }
-	gauge("mrp.labels", func() int { return r.labels.InUse() - r.unicast })
-	gauge("mrp.planes", func() int { return len(r.table.Planes) })
-	gauge("mrp.sources", func() int { return len(r.sources) })
-	gauge("mrp.trees", r.treesWhere(func(t *tree) bool { return t.fec.Root == r.addr }))
-	gauge("mrp.outputs.labelled", r.treesWhere(func(t *tree) bool { return !t.does(engine.Pop) }))
-	gauge("mrp.outputs.ip", r.treesWhere(func(t *tree) bool { return !t.does(engine.Swap) }))
-	gauge("mrp.outputs.both", r.treesWhere(func(t *tree) bool { return t.does(engine.Swap) && t.does(engine.Pop) }))
-	gauge("mrp.ldp.sessions", func() int { return len(r.neighbours) })
-	gauge("mrp.ldp.bindings", func() (sum int) {
-		for _, n := range r.neighbours {
-			sum += len(n.prefixes)
-		}
-		return sum
-	})
-}
-
-func (t *tree) does(op engine.Op) bool {
-	return slices.ContainsFunc(t.branches, func(b *branch) bool { return b.entry.Op == op })
-}
-
-func (r *router) treesWhere(holds func(*tree) bool) func() int {
-	return func() (n int) {
-		for _, t := range r.trees {
-			if holds(t) {
-				n++
-			}
-		}
-		return n
-	}
-}
 
 // part is one router's part in a tree, as it reports it.
 type part struct {
@@ -106,7 +62,7 @@ type drawingKey struct {
 func (role) Measure(m *agent.Measurement) error {
 	var domains []domain
 	if err := json.Unmarshal(m.Shared(), &domains); err != nil {
-		return err
+		return fmt.Errorf("reading the domains: %w", err)
 	}
 	c := newCanvas(m.Graph())
 	for _, node := range m.Nodes() {

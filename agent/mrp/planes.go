@@ -87,9 +87,9 @@ func (c change) apply(t plane.Table) (plane.Table, error) {
 	return t.Move(c.Match, c.To)
 }
 
-// Act changes the domain's planes in two rounds, so that no packet is lost or
-// doubled. The first builds the trees that the new rules need, and only when all
-// stand does the second put the rules into force.
+// Act implements [agent.Actor]. It changes the domain's planes in two rounds, so
+// that no packet is lost or doubled. The first builds the trees that the new rules
+// need, and only when all stand does the second put the rules into force.
 func (r *router) Act(_ string, args json.RawMessage, done func(error)) {
 	var c change
 	if err := json.Unmarshal(args, &c); err != nil {

@@ -23,8 +23,8 @@ import (
 
 const roleName = "mrp"
 
-// Role is the `mrp` role. It reads the database of the `linkstate` role, which
-// must come before it in [agent.Main].
+// Role is the role `mrp`, for [agent.Main]. It reads the database of the role
+// `linkstate`, which must come before it there.
 var Role agent.Role = role{}
 
 type role struct{}
@@ -35,31 +35,7 @@ func (role) Info() agent.Info {
 		Name:     roleName,
 		Help:     "Multicast on several routing planes at once, with LDP and MPLS-over-UDP.",
 		Settings: reflect.TypeFor[settings](),
-		Metrics: []agent.Metric{
-			{Name: "mrp.trees", Help: "(source, group, plane) trees"},
-			{Name: "mrp.labels", Help: "multicast labels in use"},
-			{Name: "mrp.planes", Max: true, Help: "planes in the domain that has most"},
-			{Name: "mrp.sources", Help: "(source, group) pairs that are sending"},
-			{Name: "mrp.switchovers", Help: "times that a router took a tree from a new upstream router"},
-			{Name: "mrp.held", Unit: "packets", Help: "first packets of sources that waited for their trees"},
-			{Name: "mrp.plane.*.packets", Unit: "packets", Help: "classified into the named plane"},
-			{Name: "mrp.outputs.labelled", Help: "tree entries whose copies all leave labelled"},
-			{Name: "mrp.outputs.ip", Help: "tree entries whose copies all leave as IP"},
-			{Name: "mrp.outputs.both", Help: "tree entries with copies of both kinds"},
-			{Name: "mrp.sent.labelled", Unit: "packets", Help: "copies sent to another router of the domain"},
-			{Name: "mrp.sent.ip", Unit: "packets", Help: "copies that left the domain"},
-			{Name: "mrp.dropped.unknown_label", Unit: "packets", Help: "with a label that the router has not advertised"},
-			{Name: "mrp.dropped.ttl", Unit: "packets", Help: "whose time to live ran out"},
-			{Name: "mrp.dropped.malformed", Unit: "packets", Help: "truncated or otherwise unreadable"},
-			{Name: "mrp.dropped.standby", Unit: "packets", Help: "on a branch that is not yet, or no longer, in service"},
-			{Name: "mrp.dropped.no_plane", Unit: "packets", Help: "that no plane takes"},
-			{Name: "mrp.dropped.no_receiver", Unit: "packets", Help: "that nobody has joined"},
-			{Name: "mrp.dropped.wrong_way", Unit: "packets", Help: "that reached the domain where their source does not enter it"},
-			{Name: "mrp.ldp.sessions", Help: "operational sessions, counted at each end that runs this role"},
-			{Name: "mrp.ldp.bindings", Help: "prefix labels learnt from neighbours"},
-			{Name: "mrp.ldp.sent", Unit: "messages", Help: "other than hellos and keepalives"},
-			{Name: "mrp.ldp.faults", Unit: "messages", Help: "bad ones received"},
-		},
+		Metrics:  metrics(),
 		Steps: []agent.Step{{
 			Name:     "plane",
 			Help:     "Adds or removes a routing plane, or moves a kind of packet to one.",

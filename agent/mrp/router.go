@@ -3,6 +3,7 @@ package mrp
 import (
 	"encoding/json"
 	"errors"
+	"fmt"
 	"maps"
 	"net/netip"
 	"slices"
@@ -73,7 +74,7 @@ func (role) Start(env agent.Env) (agent.Instance, error) {
 	}
 	var domains []domain
 	if err := errors.Join(json.Unmarshal(env.Config(), &r.config), json.Unmarshal(env.Shared(), &domains)); err != nil {
-		return nil, err
+		return nil, fmt.Errorf("reading the configuration: %w", err)
 	}
 	var ok bool
 	if r.linkState, ok = env.Instance("linkstate").(lsdb.Source); !ok {

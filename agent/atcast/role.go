@@ -34,7 +34,7 @@ import (
 	"github.com/emu-netlab/emu/agent"
 )
 
-// Role is the `atcast` role.
+// Role is the role `atcast`, for [agent.Main].
 var Role agent.Role = role{}
 
 type role struct{}
@@ -54,7 +54,7 @@ func (role) Info() agent.Info {
 func (role) Start(env agent.Env) (agent.Instance, error) {
 	var config nodeConfig
 	if err := json.Unmarshal(env.Config(), &config); err != nil {
-		return nil, fmt.Errorf("reading the node's configuration: %w", err)
+		return nil, fmt.Errorf("reading the configuration: %w", err)
 	}
 	n := &node{}
 	var err error
@@ -75,4 +75,5 @@ type node struct {
 	router *router
 }
 
+// Busy implements [agent.Instance].
 func (n *node) Busy() bool { return n.busy() || n.router != nil && n.router.busy() }
