@@ -79,8 +79,8 @@ func TestTreeFollowsTheRoutesAroundADeadRouter(t *testing.T) {
 	w.Settle()
 	parent, _ := w.parents()
 	w.checkTree(parent)
-	if len(w.table("r4", "tree")) != 2 {
-		t.Errorf("r4 has not become the branch router: %q", w.table("r4", "tree"))
+	if len(w.table("r4", "trees")) != 2 {
+		t.Errorf("r4 has not become the branch router: %q", w.table("r4", "trees"))
 	}
 }
 

@@ -246,7 +246,7 @@ func (r *router) neighbourLost(l *link, cause error) {
 	}
 	if n.link == l {
 		n.link = nil
-		r.env.Event("atcast.neighbour_lost", fmt.Sprintf("%s: %v", r.overlay.Routers[n.index].Name, cause))
+		r.env.Event("atcast.neighbour_down", fmt.Sprintf("%s: %v", r.overlay.Routers[n.index].Name, cause))
 		r.originate()
 	}
 }

@@ -46,7 +46,7 @@ func (role) Info() agent.Info {
 		Help:     "Small-group multicast over an overlay of TCP connections.",
 		Settings: reflect.TypeFor[settings](),
 		Metrics:  metrics(),
-		Tables:   []string{"neighbours", "routes", "tree", "members"},
+		Tables:   []string{"neighbours", "routes", "trees", "members"},
 	}
 }
 

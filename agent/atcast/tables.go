@@ -14,10 +14,10 @@ func (n *node) Table(name string) agent.Table {
 	var rows func(*router) [][]string
 	switch name {
 	case "neighbours":
-		table.Columns, rows = []string{"router", "address", "ip", "state"}, (*router).neighbourRows
+		table.Columns, rows = []string{"neighbour", "address", "ip", "state"}, (*router).neighbourRows
 	case "routes":
 		table.Columns, rows = []string{"router", "prefix", "via"}, (*router).routeRows
-	case "tree":
+	case "trees":
 		table.Columns, rows = []string{"group", "rp", "child", "address", "via"}, (*router).treeRows
 	case "members":
 		table.Columns, rows = []string{"group", "member", "address", "router", "sent", "behind"}, (*router).memberRows

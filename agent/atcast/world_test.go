@@ -242,11 +242,11 @@ func (w *world) checkTree(parent map[int]int) {
 			want = slices.Sorted(maps.Keys(below[r]))
 			holders++
 		}
-		for _, row := range w.table(routerName(r), "tree") {
+		for _, row := range w.table(routerName(r), "trees") {
 			got = append(got, row[4])
 		}
 		if slices.Sort(got); !slices.Equal(got, want) {
-			w.t.Fatalf("seed %d: r%d has the children %q, want them via %q", w.seed, r, w.table(routerName(r), "tree"), want)
+			w.t.Fatalf("seed %d: r%d has the children %q, want them via %q", w.seed, r, w.table(routerName(r), "trees"), want)
 		}
 	}
 	w.expect(map[string]float64{"state_routers": float64(holders), "members": float64(len(w.members)), "malformed": 0})

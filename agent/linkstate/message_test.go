@@ -58,7 +58,7 @@ func TestMessagesSurviveDecodingAndTruncationIsRejected(t *testing.T) {
 	stranger := f.fromNeighbour(sampleMessages()[1])
 	stranger.From = netip.AddrPortFrom(f.graph.Nodes[2].Addr, port)
 	f.router(0).receive(stranger)
-	f.want(map[string]float64{metricRejected: 6, metricReceived: 0, metricDatabases: 1})
+	f.want(map[string]float64{metricMalformed: 6, metricReceived: 0, metricDatabases: 1})
 }
 
 func (f *fixture) fromNeighbour(data []byte) agent.Datagram {

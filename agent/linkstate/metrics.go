@@ -14,7 +14,7 @@ const (
 	metricSync        = "linkstate.sync_sent"
 	metricRepair      = "linkstate.repair_sent"
 	metricRepaired    = "linkstate.repaired"
-	metricRejected    = "linkstate.rejected"
+	metricMalformed   = "linkstate.malformed"
 	metricSPF         = "linkstate.spf_runs"
 )
 
@@ -56,7 +56,7 @@ func metrics() []agent.Metric {
 		{Name: metricSync, Unit: "messages", Help: "Datagrams sent to synchronise databases"},
 		{Name: metricRepair, Unit: "messages", Help: "Datagrams sent for repair"},
 		{Name: metricRepaired, Help: "Advertisements that repair brought"},
-		{Name: metricRejected, Unit: "messages", Help: "Datagrams that were malformed or not from a neighbour"},
+		{Name: metricMalformed, Unit: "messages", Help: "Datagrams that were malformed or not from a neighbour"},
 		{Name: metricSPF, Help: "Computations of the kernel routes"},
 
 		derived(metricReached, "nodes", "Routers that hold the last change, its origin included"),
@@ -82,8 +82,8 @@ func metrics() []agent.Metric {
 }
 
 type counters struct {
-	changes, sent, received, duplicates                 *agent.Counter
-	lost, hellos, sync, repair, repaired, rejected, spf *agent.Counter
+	changes, sent, received, duplicates                  *agent.Counter
+	lost, hellos, sync, repair, repaired, malformed, spf *agent.Counter
 }
 
 func newCounters(env agent.Env) counters {
@@ -92,6 +92,6 @@ func newCounters(env agent.Env) counters {
 		received: env.Counter(metricReceived), duplicates: env.Counter(metricDuplicates),
 		lost: env.Counter(metricLost), hellos: env.Counter(metricHellos),
 		sync: env.Counter(metricSync), repair: env.Counter(metricRepair), repaired: env.Counter(metricRepaired),
-		rejected: env.Counter(metricRejected), spf: env.Counter(metricSPF),
+		malformed: env.Counter(metricMalformed), spf: env.Counter(metricSPF),
 	}
 }

@@ -115,9 +115,9 @@ func (r *router) setAdjacent(n *neighbour, up bool, reason string) {
 	switch {
 	case !up:
 		r.count.lost.Add(1)
-		r.env.Event("linkstate.down", link+": "+reason)
+		r.env.Event("linkstate.neighbour_down", link+": "+reason)
 	case !r.starting:
-		r.env.Event("linkstate.up", link)
+		r.env.Event("linkstate.neighbour_up", link)
 		r.exchangeWith(n, false)
 	}
 	r.reviseSoon()

@@ -149,7 +149,7 @@ func (r *router) Busy() bool {
 func (r *router) receive(d agent.Datagram) {
 	n := r.byPeer[attachment{Iface: d.Iface, Peer: d.From.Addr()}]
 	if n == nil || len(d.Data) == 0 || !r.dispatch(n, d.Data[0], d.Data[1:]) {
-		r.count.rejected.Add(1)
+		r.count.malformed.Add(1)
 		return
 	}
 	if d.Data[0] == typeHello {

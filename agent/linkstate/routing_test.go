@@ -244,7 +244,7 @@ func TestBrokenRoutesAreMeasuredExactly(t *testing.T) {
 func TestTables(t *testing.T) {
 	f := start(t, line(3), 1, roleName, "{flooding: fsls, preload: true}")
 	for name, want := range map[string]string{
-		"neighbours": fmt.Sprintf("[eth0 %s r1 up]", f.graph.Links[0].Ends[1].Addr.Addr()),
+		"neighbours": fmt.Sprintf("[r1 eth0 %s up]", f.graph.Links[0].Ends[1].Addr.Addr()),
 		"database":   fmt.Sprintf("[r2 %s 1 2 0 preloaded]", f.graph.Nodes[2].Addr),
 		"routes":     fmt.Sprintf("[%s/32 r2 2 eth0 %s]", f.graph.Nodes[2].Addr, f.graph.Links[0].Ends[1].Addr.Addr()),
 		"ttls":       "[2 500ms unlimited]",

@@ -23,13 +23,13 @@ func (r *router) Table(name string) agent.Table {
 }
 
 func (r *router) neighbourTable() agent.Table {
-	t := agent.Table{Columns: []string{"interface", "address", "router", "state"}}
+	t := agent.Table{Columns: []string{"neighbour", "interface", "address", "state"}}
 	for _, n := range r.neighbours {
 		state := "down"
 		if n.up {
 			state = "up"
 		}
-		t.Rows = append(t.Rows, []string{r.self.Ifaces[n.iface].Name, n.addr.String(), r.db.describe(n.id).Name, state})
+		t.Rows = append(t.Rows, []string{r.db.describe(n.id).Name, r.self.Ifaces[n.iface].Name, n.addr.String(), state})
 	}
 	return t
 }

@@ -61,7 +61,7 @@ func withHosts(g *topo.Graph) *topo.Graph {
 }
 
 func configOf(g *topo.Graph, seed uint64, settings string) agenttest.Config {
-	return agenttest.Config{Graph: g, Seed: seed, Roles: []agenttest.Role{{Role: Role, Settings: "{nodes: routers, " + settings + "}"}}}
+	return agenttest.Config{Graph: g, Seed: seed, Roles: []agenttest.Role{{Role: Role, Settings: "{" + settings + "}"}}}
 }
 
 func newWorld(tb testing.TB, g *topo.Graph, settings string) *world {

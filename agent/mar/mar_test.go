@@ -70,7 +70,7 @@ func TestReallocationThatBreaksLosesARoundTrip(t *testing.T) {
 }
 
 func TestNoReallocationAtTheThreshold(t *testing.T) {
-	w := newWorld(t, graphOf("A-B", 0), "threshold: 0.5")
+	w := newWorld(t, graphOf("A-B", 0), "threshold: 50%")
 	w.join("A", 100, 1)
 	w.join("B", 0, 8)
 	w.leave("B", 0, 4)
@@ -135,7 +135,7 @@ func TestAVMAInsideThePoolIsRefused(t *testing.T) {
 	packet := w.send("B", mar, 4)
 	w.settle()
 	w.wantMetric("mar.refused_in_pool", 1)
-	w.wantMetric("mar.dropped_in_pool", 1)
+	w.wantMetric("mar.dropped.in_pool", 1)
 	w.wantMetric("mar.amt_max", 1)
 	if got := w.reached(packet); got != "" {
 		t.Errorf("a host's packet to a MAR reached %q", got)
@@ -178,10 +178,10 @@ func TestBadTunnelsAreCountedAndDropped(t *testing.T) {
 		packet ipv4.Packet
 		metric string
 	}{
-		{tunnelled("224.3.9.9", towardRoot, vma(0)), "mar.dropped_unknown_mar"}, // in no tree
-		{tunnelled("224.3.0.3", towardRoot, vma(0)), "mar.dropped_unknown_mar"}, // in the block, but free
-		{tunnelled("224.3.0.1", towardRoot, vma(0)), "mar.dropped_unknown_mar"}, // another group's
-		{tunnelled("224.3.0.0", awayFromRoot, vma(0)), "mar.dropped_off_tree"},
+		{tunnelled("224.3.9.9", towardRoot, vma(0)), "mar.dropped.unknown_mar"}, // in no tree
+		{tunnelled("224.3.0.3", towardRoot, vma(0)), "mar.dropped.unknown_mar"}, // in the block, but free
+		{tunnelled("224.3.0.1", towardRoot, vma(0)), "mar.dropped.unknown_mar"}, // another group's
+		{tunnelled("224.3.0.0", awayFromRoot, vma(0)), "mar.dropped.off_tree"},
 		{tunnelled("224.3.0.0", 77, vma(0)), "mar.malformed"},
 		{torn, "mar.malformed"},
 		{torn[:30], "mar.malformed"},
@@ -258,7 +258,8 @@ func TestSettingsAreChecked(t *testing.T) {
 		"pool: 224.0.0.0/8":                       "overlaps 224.0.0.0/24",
 		"pool: 224.3.0.0/26":                      "set max_netmask_len to 26 or more",
 		"pool: 224.3.0.0/16, max_netmask_len: 33": "too large",
-		"threshold: 2":                            "too large",
+		"threshold: 2":                            "more than 1",
+		"nodes: all":                              "a border router must be a router",
 		"realloc: never":                          "unknown value",
 		"hosts: A":                                "not a host with one link",
 	} {
@@ -270,6 +271,10 @@ func TestSettingsAreChecked(t *testing.T) {
 	g.Nodes[1].Kind = topo.Switch
 	if err := agenttest.Check(configOf(g, 1, "")); err == nil || !strings.Contains(err.Error(), "meet at switch") {
 		t.Errorf("two border routers on a switch: %v", err)
+	}
+	g = &topo.Graph{Nodes: []topo.Node{{Name: "h", Kind: topo.Host}}}
+	if err := agenttest.Check(configOf(g, 1, "")); err == nil || !strings.Contains(err.Error(), "the topology has none") {
+		t.Errorf("no router: %v", err)
 	}
 }
 

@@ -33,11 +33,11 @@ func (c *counters) specs() []counterSpec {
 		{&c.encapsulated, "mar.encapsulated", "packets", "Packets wrapped at a sender's border"},
 		{&c.forwarded, "mar.forwarded", "packets", "Copies of tunnelled packets passed on"},
 		{&c.decapsulated, "mar.decapsulated", "packets", "Packets unwrapped at a member's border"},
-		{&c.droppedUnknownMAR, "mar.dropped_unknown_mar", "packets", "Tunnelled packets whose MAR has no route, or is not their group's"},
-		{&c.droppedNoGroup, "mar.dropped_no_group", "packets", "Hosts' packets for a VMA with no entry or no tree"},
-		{&c.droppedOffTree, "mar.dropped_off_tree", "packets", "Tunnelled packets that came down from a former parent"},
-		{&c.droppedInPool, "mar.dropped_in_pool", "packets", "Hosts' packets for a VMA inside the pool"},
-		{&c.droppedTTL, "mar.dropped_ttl", "packets", "Packets whose time to live ran out"},
+		{&c.droppedUnknownMAR, "mar.dropped.unknown_mar", "packets", "Tunnelled packets whose MAR has no route, or is not their group's"},
+		{&c.droppedNoGroup, "mar.dropped.no_group", "packets", "Hosts' packets for a VMA with no entry or no tree"},
+		{&c.droppedOffTree, "mar.dropped.off_tree", "packets", "Tunnelled packets that came down from a former parent"},
+		{&c.droppedInPool, "mar.dropped.in_pool", "packets", "Hosts' packets for a VMA inside the pool"},
+		{&c.droppedTTL, "mar.dropped.ttl", "packets", "Packets whose time to live ran out"},
 	}
 }
 

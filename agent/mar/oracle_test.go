@@ -167,7 +167,7 @@ func (tr *trial) check() {
 		}
 	}
 	tr.Run(tunnelTTL * maxDelay) // by when a packet in a loop has run out of time to live
-	tr.wantMetric("mar.dropped_ttl", 0)
+	tr.wantMetric("mar.dropped.ttl", 0)
 }
 
 func (tr *trial) checkAMTs(island, groups []string) {

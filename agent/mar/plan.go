@@ -18,7 +18,7 @@ const (
 )
 
 type settings struct {
-	Nodes topo.NodeNames `json:"nodes" required:"true" help:"The border routers, one for each AS."`
+	Nodes topo.NodeNames `json:"nodes" help:"The border routers, one for each AS; all routers by default."`
 	Hosts topo.NodeNames `json:"hosts" help:"The hosts that take part in the steps scatter and probe."`
 	parameters
 }
@@ -27,7 +27,7 @@ type parameters struct {
 	Pool          netip.Prefix  `json:"pool" help:"The multicast prefix from which MARs are taken."`
 	MaxNetmaskLen int           `json:"max_netmask_len" min:"4" max:"32" help:"A tree's aggregate is never wider than this prefix length."`
 	Hold          time.Duration `json:"hold" help:"How long a route outlives its AS's last member."`
-	Threshold     float64       `json:"threshold" min:"0" max:"1" help:"The share of an AS's addresses that may be inactive before it reallocates."`
+	Threshold     topo.Share    `json:"threshold" help:"The share of an AS's addresses that may be inactive before it reallocates."`
 	Realloc       string        `json:"realloc" enum:"make,break" help:"make keeps the old MAR until the new one is everywhere; break changes over at once."`
 	Keepalive     time.Duration `json:"keepalive" min:"10ms" help:"A neighbour is given up after four of these intervals in silence."`
 }
@@ -99,7 +99,7 @@ func (s *settings) numberASes(p *agent.Planner) map[int]asn {
 	numbers := map[int]asn{}
 	for i, node := range p.Graph().Nodes {
 		switch {
-		case !slices.Contains(s.Nodes, node.Name):
+		case !s.runsOn(node):
 		case node.Kind != topo.Router:
 			p.Faultf([]string{"nodes"}, "%q is a %s, but a border router must be a router", node.Name, node.Kind)
 		case len(numbers) > math.MaxUint16:
@@ -109,7 +109,14 @@ func (s *settings) numberASes(p *agent.Planner) map[int]asn {
 			numbers[i] = asn(len(numbers))
 		}
 	}
+	if len(s.Nodes)+len(numbers) == 0 {
+		p.Faultf(nil, "mar runs on routers, and the topology has none")
+	}
 	return numbers
+}
+
+func (s *settings) runsOn(node topo.Node) bool {
+	return len(s.Nodes) == 0 && node.Kind == topo.Router || slices.Contains(s.Nodes, node.Name)
 }
 
 // bordersOfSwitches returns the border router behind which each switch lies. Two

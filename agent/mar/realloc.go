@@ -34,7 +34,7 @@ func (r *router) considerRealloc(t *tree) {
 		}
 	}
 	s.released = false
-	if len(mine) == 0 || float64(len(s.idle)) <= r.Threshold*float64(len(s.idle)+len(mine)) {
+	if len(mine) == 0 || float64(len(s.idle)) <= float64(r.Threshold)*float64(len(s.idle)+len(mine)) {
 		return
 	}
 	r.count.reallocations.Add(1)

@@ -138,7 +138,7 @@ func (r *router) disconnect(l *link, why string) {
 	}
 	s.conn.Close()
 	l.session, s.closed = nil, true
-	r.env.Event("mar.session_down", fmt.Sprintf("with %s: %s", r.name(l.as), why))
+	r.env.Event("mar.neighbour_down", fmt.Sprintf("%s: %s", r.name(l.as), why))
 	r.draft.relinked = true
 	r.wake()
 	for _, t := range r.sortedTrees() {

@@ -98,7 +98,7 @@ func TestFragmentsTakeOnePlane(t *testing.T) {
 }
 
 func TestHoldIsBounded(t *testing.T) {
-	f := start(t, graphOf(t, "h0-a a-h1 a-b/50ms b-h2"), "hold: 10")
+	f := start(t, graphOf(t, "h0-a a-h1 a-b/50ms b-h2"), "hold_packets: 10")
 	f.join("h1", asm, "")
 	f.join("h2", asm, "")
 	fl := f.send(flow{from: "h0", group: asm, count: 50})

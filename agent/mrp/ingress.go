@@ -62,7 +62,7 @@ func (r *router) admit(iface int, p ipv4.Packet) {
 		return
 	}
 	s.queue = append(s.queue, slices.Clone(p))
-	if r.held < r.config.Hold {
+	if r.held < r.config.HoldPackets {
 		r.held++
 		r.count.held.Add(1)
 	} else { // better that some receivers get it than none

@@ -23,7 +23,7 @@ func metrics() []agent.Metric {
 		{Name: "mrp.sent.ip", Unit: "packets", Help: "Copies that left the domain"},
 		{Name: "mrp.dropped.unknown_label", Unit: "packets", Help: "Packets with a label that the router has not advertised"},
 		{Name: "mrp.dropped.ttl", Unit: "packets", Help: "Packets whose time to live ran out"},
-		{Name: "mrp.dropped.malformed", Unit: "packets", Help: "Packets and IGMP messages that could not be read"},
+		{Name: "mrp.malformed", Unit: "packets", Help: "Packets and IGMP messages that could not be read"},
 		{Name: "mrp.dropped.standby", Unit: "packets", Help: "Packets on a branch that is not yet, or no longer, in service"},
 		{Name: "mrp.dropped.no_plane", Unit: "packets", Help: "Packets that no plane takes"},
 		{Name: "mrp.dropped.no_receiver", Unit: "packets", Help: "Packets that nobody has joined"},
@@ -40,7 +40,7 @@ func (r *router) declareMetrics() {
 	r.engine.Count = engine.Counters{
 		Labelled: counter("mrp.sent.labelled"), IP: counter("mrp.sent.ip"),
 		UnknownLabel: counter("mrp.dropped.unknown_label"), Expired: counter("mrp.dropped.ttl"),
-		Malformed: counter("mrp.dropped.malformed"), Unused: counter("mrp.dropped.standby"),
+		Malformed: counter("mrp.malformed"), Unused: counter("mrp.dropped.standby"),
 	}
 	r.count.held, r.count.switchovers = counter("mrp.held"), counter("mrp.switchovers")
 	r.count.noPlane, r.count.noReceiver = counter("mrp.dropped.no_plane"), counter("mrp.dropped.no_receiver")

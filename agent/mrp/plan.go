@@ -22,7 +22,7 @@ type settings struct {
 	Planes        []planeSettings   `json:"planes" help:"Its planes; by default one, of fewest hops."`
 	Uplink        *[2]topo.NodeName `json:"uplink" help:"One of its routers, and the router outside toward which that is an IGMP proxy."`
 	Domains       []domainSettings  `json:"domains" help:"Further domains. Their routers are taken out of nodes."`
-	Hold          int               `json:"hold" min:"0" max:"65536" help:"How many first packets of new sources a router holds while their trees are built."`
+	HoldPackets   int               `json:"hold_packets" min:"0" max:"65536" help:"How many first packets of new sources a router holds while their trees are built."`
 	SourceTimeout time.Duration     `json:"source_timeout" min:"10ms" help:"How long a source may be silent before it is forgotten."`
 }
 
@@ -95,7 +95,7 @@ type config struct {
 	Domain        int
 	LDP, Edge     []int // interfaces
 	Uplink        int   // an interface, or noIface
-	Hold          int
+	HoldPackets   int
 	SourceTimeout time.Duration
 }
 
@@ -134,7 +134,7 @@ func peersOf(g *topo.Graph) [][]int {
 
 // Plan implements [agent.Role].
 func (role) Plan(ap *agent.Planner) {
-	s := settings{Hold: 1024, SourceTimeout: 30 * time.Second}
+	s := settings{HoldPackets: 1024, SourceTimeout: 30 * time.Second}
 	if !ap.Decode(&s) {
 		return
 	}
@@ -163,7 +163,7 @@ func (role) Plan(ap *agent.Planner) {
 	for i, node := range p.nodes {
 		if d, runs := p.domainOf[node.Name]; runs {
 			domains[d].Routers = append(domains[d].Routers, node.Addr)
-			c := config{Domain: d, Uplink: noIface, Hold: s.Hold, SourceTimeout: s.SourceTimeout}
+			c := config{Domain: d, Uplink: noIface, HoldPackets: s.HoldPackets, SourceTimeout: s.SourceTimeout}
 			if iface, has := uplinks[i]; has {
 				c.Uplink = iface
 			}

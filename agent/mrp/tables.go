@@ -112,7 +112,7 @@ func (r *router) sourceTable() agent.Table {
 }
 
 func (r *router) labelTable() agent.Table {
-	out := agent.Table{Columns: []string{"label", "operation", "out", "next hop"}}
+	out := agent.Table{Columns: []string{"label", "operation", "out", "via"}}
 	for l, entry := range r.engine.All() {
 		row := []string{labelText(l), "discard", "", ""}
 		switch entry.Op {

@@ -66,7 +66,7 @@ func TestEveryMessageOnceAndInOneOrderThroughCrashes(t *testing.T) {
 	}
 	s.Settled()
 	for router, children := range map[string]int{"transit": 0, "branch": 3} {
-		tree, err := s.Table(t.Context(), router, "atcast.tree")
+		tree, err := s.Table(t.Context(), router, "atcast.trees")
 		if err != nil || len(tree.Rows) != children {
 			t.Fatalf("%s holds %q (%v), want %d children", router, tree.Rows, err, children)
 		}

@@ -79,7 +79,7 @@ func TestBadPacketsAreCountedAndDropped(t *testing.T) {
 	}
 	labtest.Eventually(t, "four drops", func() bool {
 		m := l.Metrics()
-		return m["mrp.dropped.unknown_label"] == 1 && m["mrp.dropped.ttl"] == 1 && m["mrp.dropped.malformed"] == 2
+		return m["mrp.dropped.unknown_label"] == 1 && m["mrp.dropped.ttl"] == 1 && m["mrp.malformed"] == 2
 	})
 	wantAll(t, "after", l.Send(lab.Flow{Name: "after", From: "a-h1", To: ssm, Count: 5}), 5)
 }

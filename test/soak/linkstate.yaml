@@ -34,4 +34,4 @@ steps:
 expect:
   - flow.detour.lost == 0
   - flow.restarted.lost == 0
-  - linkstate.rejected == 0
+  - linkstate.malformed == 0

@@ -245,7 +245,7 @@ func (c *session) end(why string) {
 	}
 	p.session = nil
 	if was == operational {
-		s.env.Event("ldp.down", p.ID.LSR.String()+": "+why)
+		s.env.Event("mrp.neighbour_down", p.ID.LSR.String()+": "+why)
 		s.Handler.SessionDown(p)
 	}
 	if was != nonExistent && p.Active() {
