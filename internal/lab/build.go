@@ -5,11 +5,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/netip"
 	"os"
 	"os/exec"
 	"slices"
 
 	"github.com/vishvananda/netlink"
+	"golang.org/x/sync/errgroup"
 	"golang.org/x/sys/unix"
 
 	"github.com/emu-netlab/emu/internal/ctl"
@@ -37,9 +39,7 @@ func (s *server) build(ctx context.Context, request buildRequest) (none, error) 
 		s.chooseShaper,
 		func() error { return s.prepareContainers(ctx) },
 		func() error { return s.eachNode(ctx, func(n *node) error { return s.createNode(ctx, n) }) },
-		func() error { return s.createLinks(ctx) },
-		func() error { return s.eachNode(ctx, func(n *node) error { return s.configureNode(n, lans) }) },
-		func() error { return s.eachNode(ctx, func(n *node) error { return n.awaitCarrier(ctx, n.ends, true) }) },
+		func() error { return s.populate(ctx, lans) },
 		func() error { return s.startRoles(ctx, s.nodes, false) }, // an answer also shows that the agent is up
 		func() error { return each(ctx, kernelWorkers, s.nodes, s.runStartCommands) },
 	} {
@@ -49,6 +49,23 @@ func (s *server) build(ctx context.Context, request buildRequest) (none, error) 
 	}
 	s.zero = s.hostBaseline()
 	return none{}, nil
+}
+
+// populate starts the agents while it makes the links, since the kernel makes
+// only one interface at a time and would leave the other cores idle.
+func (s *server) populate(ctx context.Context, lans map[netip.Prefix][]topo.Port) error {
+	group, ctx := errgroup.WithContext(ctx)
+	group.Go(func() error { return s.eachNode(ctx, s.startAgent) })
+	group.Go(func() error {
+		if err := s.createLinks(ctx); err != nil {
+			return err
+		}
+		if err := s.eachNode(ctx, func(n *node) error { return s.configureNode(n, lans) }); err != nil {
+			return err
+		}
+		return s.eachNode(ctx, func(n *node) error { return n.awaitCarrier(ctx, n.ends, true) })
+	})
+	return group.Wait()
 }
 
 // adopt lays out the server's view of a plan.
@@ -113,7 +130,7 @@ func (s *server) prepare() error {
 		}
 		return err
 	}
-	if err := silenceIPv6(); err != nil {
+	if err := errors.Join(s.readInherited(), silenceIPv6()); err != nil {
 		return err
 	}
 	var err error

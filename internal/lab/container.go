@@ -167,7 +167,7 @@ func (s *server) createContainer(ctx context.Context, n *node, spec *topo.Contai
 		place.host = &bare{s, n}
 	}
 	n.ns, n.place = remote.Namespace, place
-	return nsenter.Do(n.ns, n.setSysctls)
+	return nsenter.Do(n.ns, func() error { return s.setSysctls(n) })
 }
 
 func acceptSpawner(listener *net.UnixListener) (spawn.Remote, error) {

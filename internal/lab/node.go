@@ -75,35 +75,48 @@ func (b bare) startCommand(cmd spawn.Command, environ []string, files ...*os.Fil
 	return b.server.spawner.Start(cmd, b.node.ns, files...)
 }
 
-// createNode makes a node's namespace and starts its agent, which then boots
-// while the links are made.
+// createNode makes a node's namespace.
 func (s *server) createNode(ctx context.Context, n *node) (err error) {
 	if spec := containerOf(s.plan, n.Node); spec != nil {
-		err = s.createContainer(ctx, n, spec)
-	} else {
-		n.place = bare{s, n}
-		n.ns, err = nsenter.Create(n.setSysctls)
+		return s.createContainer(ctx, n, spec)
 	}
-	if err != nil {
-		return err
-	}
-	return s.startAgent(n)
+	n.place = bare{s, n}
+	n.ns, err = nsenter.Create(func() error { return s.setSysctls(n) })
+	return err
 }
 
-// setSysctls overrides what a new namespace inherits from the host.
-func (n *node) setSysctls() error {
-	forward := "0"
-	if n.Kind == topo.Router {
-		forward = "1"
-	}
-	for _, setting := range [][2]string{
-		{"net/ipv4/ip_forward", forward},
-		{"net/ipv4/conf/all/rp_filter", "0"},
-		{"net/ipv4/conf/default/rp_filter", "0"},
-		{"net/ipv4/igmp_max_memberships", "65536"},
-	} {
-		if _, err := sysctl.Sysctl(setting[0], setting[1]); err != nil {
+const forwarding = "net/ipv4/ip_forward"
+
+// sysctls are a host's; a router also forwards.
+var sysctls = map[string]string{
+	forwarding:                        "0",
+	"net/ipv4/conf/all/rp_filter":     "0",
+	"net/ipv4/conf/default/rp_filter": "0",
+	"net/ipv4/igmp_max_memberships":   "65536",
+}
+
+// readInherited reads, in the server's own new namespace, what every node starts with.
+func (s *server) readInherited() (err error) {
+	s.inherited = map[string]string{}
+	for name := range sysctls {
+		if s.inherited[name], err = sysctl.Sysctl(name); err != nil {
 			return err
+		}
+	}
+	return nil
+}
+
+// setSysctls writes only what differs: the kernel finds a sysctl by searching
+// through all namespaces' entries of that name.
+func (s *server) setSysctls(n *node) error {
+	for name, value := range sysctls {
+		if name == forwarding && n.Kind == topo.Router {
+			value = "1"
+		}
+		if value != s.inherited[name] {
+			if _, err := sysctl.Sysctl(name, value); err != nil {
+				return err
+			}
 		}
 	}
 	return silenceIPv6()

@@ -68,8 +68,10 @@ func (s *server) configure(ctx context.Context, request configureRequest) (none,
 		n.earlier = ctl.NodeReport{}
 	}
 	// No packet of the old roles may reach the new.
-	if err := s.callAll(ctx, ctl.OpStop); err != nil {
-		return none{}, err
+	if len(s.roles) > 0 || len(s.flows) > 0 {
+		if err := s.callAll(ctx, ctl.OpStop); err != nil {
+			return none{}, err
+		}
 	}
 	if err := s.flush(ctx, s.wire); err != nil {
 		return none{}, err

@@ -44,7 +44,8 @@ type server struct {
 	index      map[string]int
 	nodes      []*node
 	links      []*link
-	hops       int // no path has more links
+	hops       int               // no path has more links
+	inherited  map[string]string // sysctls, as a new namespace has them
 	spawner    *spawn.Client
 	hidden     *netlink.Handle // of the server's own network namespace
 	containers *containers     // nil unless a node is one

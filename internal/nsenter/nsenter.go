@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"os"
 	"runtime"
+	"sync"
 
 	"github.com/vishvananda/netns"
 	"golang.org/x/sys/unix"
@@ -69,6 +70,9 @@ func enter(ns *os.File) error {
 	return nil
 }
 
+// homeNamespace is the process's own. It is first asked for on a thread that is there.
+var homeNamespace = sync.OnceValues(Current)
+
 // visit runs move and then f on a thread of their own. A thread that cannot
 // return home stays locked, and so ends with its goroutine.
 func visit(returns bool, move, f func() error) error {
@@ -81,7 +85,7 @@ func visit(returns bool, move, f func() error) error {
 			runtime.UnlockOSThread()
 			return
 		}
-		home, err := Current()
+		home, err := homeNamespace()
 		if err != nil {
 			done <- err
 			return
@@ -92,7 +96,6 @@ func visit(returns bool, move, f func() error) error {
 		if returns && enter(home) == nil {
 			runtime.UnlockOSThread()
 		}
-		home.Close()
 		done <- err
 	}()
 	return <-done
