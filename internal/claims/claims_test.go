@@ -90,7 +90,7 @@ func TestVerdicts(t *testing.T) {
 		comment string
 	}{
 		{[]string{ours, "paper: 20", "tolerance: 5", "if_differs: no"}, false, Reproduced, ""},
-		{[]string{ours, "paper: 20", "tolerance: 4.9", "if_differs: it is {{ours - 20}} over"}, false, Differs, "It is 5 over."},
+		{[]string{ours, "paper: 20", "tolerance: 4.9", "if_differs: it is {{ours - 20}} over"}, false, Differs, "Expected cause, not tested by this run: it is 5 over."},
 		{[]string{ours, "paper: 20", "tolerance: 25%"}, false, Reproduced, ""},
 		{[]string{ours, "paper: 20", "tolerance: 24%"}, false, Differs, ""},
 		{[]string{ours, "paper: [30, 26]", "tolerance: 1"}, false, Reproduced, ""},

@@ -117,7 +117,10 @@ func (p *Paper) judge(c claim, trials []Trial, quick bool) Finding {
 		f.Verdict = Reproduced
 	default:
 		f.Verdict = Differs
-		reason, _ = c.IfDiffers.fill(s)
+		// It was written before the run, and these figures may not bear it out.
+		if cause, _ := c.IfDiffers.fill(s); cause != "" {
+			reason = "Expected cause, not tested by this run: " + cause
+		}
 	}
 	remark, _ := c.Note.fill(s)
 	f.Comment = strings.TrimSpace(sentence(reason) + " " + remark)
