@@ -11,7 +11,12 @@ import (
 )
 
 func atcastCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "atcast", Short: "Take part in an ATcast group from inside a node"}
+	cmd := &cobra.Command{
+		Use:   "atcast",
+		Short: "Take part in an ATcast group from inside a node",
+		Args:  cobra.NoArgs,
+		RunE:  func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+	}
 	cmd.AddCommand(atcastPipeCommand())
 	return cmd
 }
