@@ -12,7 +12,6 @@
 package experiments
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -107,7 +106,7 @@ func failures(r *result.Result) error {
 	for _, run := range r.Runs {
 		for _, check := range run.Checks {
 			if !check.Passed {
-				errs = append(errs, fmt.Errorf("%s: %s: expected %s: %s", r.Label(run), check.Pos, check.Expr, cmp.Or(check.Error, metric.List(check.Values), "it is false")))
+				errs = append(errs, fmt.Errorf("%s: %s: expected %s: %s", r.Label(run), check.Pos, check.Expr, metric.WhyFailed(check)))
 			}
 		}
 		if run.Error != "" {

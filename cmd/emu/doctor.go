@@ -44,9 +44,7 @@ func doctorCommand() *cobra.Command {
 			fmt.Fprintf(out, "lab     3 nodes (%s) came up in %.2f s and went down in %.2f s\n", opts.Backend, m["lab.up_s"], m["lab.down_s"])
 			fmt.Fprintf(out, "link    1 ms (%s) took %.3f ms at the median and %.3f ms at most; %v of %v packets arrived\n", opts.Shaper,
 				m["flow.probe.latency_p50_ms"], m["flow.probe.latency_max_ms"], m["flow.probe.received"], m["flow.probe.sent"])
-			for _, warning := range run.Warnings {
-				cmd.PrintErrln("warning:", warning)
-			}
+			printWarnings(run.Warnings...)
 			fmt.Fprintln(out, "ok: this host can run labs")
 			return nil
 		},

@@ -3,7 +3,6 @@ package main
 import (
 	"cmp"
 	"context"
-	"encoding/json"
 	"fmt"
 	"os"
 	"strconv"
@@ -36,9 +35,7 @@ func (p *tablePrinter) print(table ctl.Table) error {
 				rows[i][table.Columns[j]] = cell
 			}
 		}
-		encoder := json.NewEncoder(os.Stdout)
-		encoder.SetIndent("", "  ")
-		return encoder.Encode(rows)
+		return printJSON(os.Stdout, rows)
 	}
 	columns := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(columns, strings.ToUpper(strings.Join(table.Columns, "\t")))
@@ -67,7 +64,7 @@ func lsCommand() *cobra.Command {
 		for _, name := range names {
 			status, err := statusOf(cmd.Context(), name)
 			if err != nil {
-				cmd.PrintErrln("warning:", err)
+				printWarnings(err.Error())
 				continue
 			}
 			state, _, _ := strings.Cut(cmp.Or(status.Failure, "up"), "\n")

@@ -4,8 +4,10 @@ package main
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"os/signal"
 	"syscall"
@@ -61,12 +63,9 @@ Exit status: 0 passed, 1 an expectation or a step failed, 2 bad input or usage,
 	})
 	root.AddCommand(experimentCommands()...)
 	root.AddCommand(workbenchCommands()...)
-	root.AddCommand(doctorCommand(), cleanCommand())
 	root.AddCommand(reportCommand(), compareCommand(), reproduceCommand())
-	root.AddCommand(atcastCommand())
-	root.AddCommand(topoCommand())
-	root.AddCommand(versionCommand())
-	root.AddCommand(routesCommand())
+	root.AddCommand(topoCommand(), routesCommand(), atcastCommand())
+	root.AddCommand(doctorCommand(), cleanCommand(), versionCommand())
 	return root
 }
 
@@ -79,6 +78,18 @@ func versionCommand() *cobra.Command {
 			fmt.Fprintln(cmd.OutOrStdout(), "emu", version.String())
 		},
 	}
+}
+
+func printWarnings(warnings ...string) {
+	for _, warning := range warnings {
+		fmt.Fprintln(os.Stderr, "warning:", warning)
+	}
+}
+
+func printJSON[T any](out io.Writer, value T) error {
+	encoder := json.NewEncoder(out)
+	encoder.SetIndent("", "  ")
+	return encoder.Encode(value)
 }
 
 // exitError is an error that chooses the exit status.

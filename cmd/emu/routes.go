@@ -2,7 +2,6 @@ package main
 
 import (
 	"bufio"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -62,18 +61,6 @@ func readRoutesFile(path string, read func(name string, r io.Reader) error) erro
 	return read(path, file)
 }
 
-func printRoutesWarnings(warnings []string) {
-	for _, warning := range warnings {
-		fmt.Fprintln(os.Stderr, "warning:", warning)
-	}
-}
-
-func printRoutesJSON[T any](out io.Writer, value T) error {
-	encoder := json.NewEncoder(out)
-	encoder.SetIndent("", "  ")
-	return encoder.Encode(value)
-}
-
 // peerFlag is the choice of one table in a dump.
 type peerFlag struct{ addr netip.Addr }
 
@@ -101,7 +88,7 @@ func (p *peerFlag) read(path string) (view *audit.View, err error) {
 		fmt.Fprintf(os.Stderr, "using peer %v (%v), which has the most routes (peers in the file: %d); --peer chooses another\n",
 			view.Peer.Addr, view.Peer.AS, view.Peers)
 	}
-	printRoutesWarnings(view.Warnings)
+	printWarnings(view.Warnings...)
 	return view, nil
 }
 
@@ -159,7 +146,7 @@ func routesLookupCommand() *cobra.Command {
 			}
 		}
 		if *asJSON {
-			return printRoutesJSON(out, matches)
+			return printJSON(out, matches)
 		}
 		for _, m := range matches {
 			if m.Prefix == nil {

@@ -40,7 +40,7 @@ func routesAuditCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		printRoutesWarnings(warnings)
+		printWarnings(warnings...)
 		view, err := peer.read(args[0])
 		if err != nil {
 			return err
@@ -48,7 +48,7 @@ func routesAuditCommand() *cobra.Command {
 		report := view.Audit(options)
 		report.Warnings = append(report.Warnings, warnings...)
 		if f.asJSON {
-			return printRoutesJSON(out, report)
+			return printJSON(out, report)
 		}
 		return printAudit(out, report)
 	})

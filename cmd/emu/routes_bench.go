@@ -45,7 +45,7 @@ func routesBenchCommand() *cobra.Command {
 			return err
 		}
 		if *asJSON {
-			return printRoutesJSON(out, study.Metrics())
+			return printJSON(out, study.Metrics())
 		}
 		fmt.Fprintf(out, "Stand-ins for the paper's tables (%s) and traces (generated).\n", source)
 		return printRouteStudy(out, study)

@@ -147,9 +147,7 @@ func checkCommand() *cobra.Command {
 				return err
 			}
 			defer e.Close()
-			for _, warning := range e.Warnings {
-				cmd.PrintErrln("warning:", warning)
-			}
+			printWarnings(e.Warnings...)
 			table := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
 			if listMetrics {
 				for _, name := range e.Metrics.Names() {

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -44,7 +43,7 @@ func printResult(w io.Writer, r *result.Result) {
 func printRun(w io.Writer, run result.Run) {
 	for _, check := range run.Checks {
 		if !check.Passed {
-			fmt.Fprintf(w, "FAIL  %s\n      %s: %s\n", check.Expr, check.Pos, cmp.Or(check.Error, metric.List(check.Values), "it is false"))
+			fmt.Fprintf(w, "FAIL  %s\n      %s: %s\n", check.Expr, check.Pos, metric.WhyFailed(check))
 			continue
 		}
 		rounded := map[string]float64{}

@@ -63,7 +63,7 @@ func (f *topoFlags) withGraph(cmd *cobra.Command, run func(*topo.Graph) ([]byte,
 		if err != nil {
 			return err
 		}
-		printTopoWarnings(cmd, warnings)
+		printWarnings(warnings...)
 		data, err := run(g)
 		if err != nil {
 			return err
@@ -98,12 +98,6 @@ func sameFile(a, b string) bool {
 	first, errA := os.Stat(a)
 	second, errB := os.Stat(b)
 	return errA == nil && errB == nil && os.SameFile(first, second)
-}
-
-func printTopoWarnings(cmd *cobra.Command, warnings []string) {
-	for _, warning := range warnings {
-		fmt.Fprintln(cmd.ErrOrStderr(), "warning:", warning)
-	}
 }
 
 func topoInfoCommand(flags *topoFlags) *cobra.Command {
@@ -203,7 +197,7 @@ func topoConvertCommand(flags *topoFlags) *cobra.Command {
 			return nil, fmt.Errorf("the extension of %s names no format; add --to with one of %s", flags.out, formats)
 		}
 		data, warnings, err := topoload.Encode(g, cmp.Or(format, "yaml"))
-		printTopoWarnings(cmd, warnings)
+		printWarnings(warnings...)
 		return data, err
 	})
 }

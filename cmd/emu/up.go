@@ -60,9 +60,7 @@ until "emu down". Of an experiment it starts the roles, and takes no step.`,
 }
 
 func bringUp(cmd *cobra.Command, network *runner.Network, name string) error {
-	for _, warning := range network.Warnings {
-		cmd.PrintErrln("warning:", warning)
-	}
+	printWarnings(network.Warnings...)
 	reserved, err := lab.Reserve(name)
 	if err != nil {
 		return err

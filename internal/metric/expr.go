@@ -1,6 +1,7 @@
 package metric
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -14,6 +15,7 @@ import (
 	"github.com/expr-lang/expr/file"
 	"github.com/expr-lang/expr/vm"
 
+	"github.com/emu-netlab/emu/internal/result"
 	"github.com/emu-netlab/emu/internal/suggest"
 )
 
@@ -239,6 +241,9 @@ func (e *Expr) Value(metrics map[string]float64) (float64, error) {
 	}
 	return value, nil
 }
+
+// WhyFailed gives the values that a failed check saw, or why it had none.
+func WhyFailed(c result.Check) string { return cmp.Or(c.Error, List(c.Values), "it is false") }
 
 // List writes metrics with every digit, so that a near miss cannot look like a hit.
 func List(metrics map[string]float64) string {

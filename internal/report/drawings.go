@@ -79,7 +79,7 @@ func (g *gallery) addOverlays(run result.Run) {
 			continue
 		}
 		g.overlays++
-		g.add(fmt.Sprint("overlay-", g.overlays), runLabel(g.Result, run), run, draw.Overlay(drawing))
+		g.add(fmt.Sprint("overlay-", g.overlays), g.ShortLabel(run), run, draw.Overlay(drawing))
 	}
 }
 

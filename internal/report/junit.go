@@ -1,7 +1,6 @@
 package report
 
 import (
-	"cmp"
 	"encoding/xml"
 	"fmt"
 	"maps"
@@ -70,7 +69,7 @@ func junitXML(r *result.Result) ([]byte, error) {
 
 func suiteOf(r *result.Result, run result.Run) junitSuite {
 	suite := junitSuite{
-		junitTotals: junitTotals{Name: strings.TrimSpace(r.Name + " " + runLabel(r, run)), Time: seconds(run.Seconds)},
+		junitTotals: junitTotals{Name: strings.TrimSpace(r.Name + " " + r.ShortLabel(run)), Time: seconds(run.Seconds)},
 		Properties:  []junitProperty{{"seed", strconv.FormatUint(run.Seed, 10)}},
 		Warnings:    strings.Join(run.Warnings, "\n"),
 	}
@@ -92,14 +91,12 @@ func suiteOf(r *result.Result, run result.Run) junitSuite {
 			c.Name += fmt.Sprintf(" (%d)", seen[check.Expr])
 		}
 		if !check.Passed {
-			c.Failure = &junitFault{whyFailed(check), fmt.Sprintf("%s: expected %s: %s", check.Pos, check.Expr, whyFailed(check))}
+			c.Failure = &junitFault{metric.WhyFailed(check), fmt.Sprintf("%s: expected %s: %s", check.Pos, check.Expr, metric.WhyFailed(check))}
 		}
 		suite.add(c, 0)
 	}
 	return suite
 }
-
-func whyFailed(c result.Check) string { return cmp.Or(c.Error, metric.List(c.Values), "it is false") }
 
 func seconds(s float64) string { return strconv.FormatFloat(s, 'f', 3, 64) }
 

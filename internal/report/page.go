@@ -12,6 +12,7 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/emu-netlab/emu/internal/metric"
 	"github.com/emu-netlab/emu/internal/result"
 )
 
@@ -40,15 +41,6 @@ func count(n int, noun string) string {
 		noun += "s"
 	}
 	return fmt.Sprint(n, " ", noun)
-}
-
-// runLabel tells a run from the others of its result.
-func runLabel(r *result.Result, run result.Run) string {
-	label := run.Params.Label(r.Axes)
-	if r.Repeat > 1 {
-		label += fmt.Sprintf(" #%d", run.Repeat+1)
-	}
-	return strings.TrimSpace(label)
 }
 
 // resultPage is what the templates show of a result.
@@ -96,7 +88,7 @@ func (p resultPage) Failures() (failures []failure) {
 		}
 		for _, check := range run.Checks {
 			if !check.Passed {
-				failures = append(failures, failure{label, fmt.Sprintf("%s: expected %s: %s", check.Pos, check.Expr, whyFailed(check))})
+				failures = append(failures, failure{label, fmt.Sprintf("%s: expected %s: %s", check.Pos, check.Expr, metric.WhyFailed(check))})
 			}
 		}
 		if run.Error != "" {
@@ -126,7 +118,7 @@ func (p resultPage) Warnings() (warnings []warning) {
 				kind = digits.ReplaceAllString(text, "")
 			}
 			if _, ok := index[kind]; !ok {
-				index[kind], warnings = len(warnings), append(warnings, warning{Text: text, First: runLabel(p.Result, run)})
+				index[kind], warnings = len(warnings), append(warnings, warning{Text: text, First: p.ShortLabel(run)})
 			}
 			warnings[index[kind]].Runs++
 		}
@@ -150,7 +142,7 @@ func (p resultPage) Checks() (rows []checkRow) {
 			}
 			row := &rows[index[key]]
 			if row.Held == row.Made && !check.Passed {
-				row.Values = whyFailed(check)
+				row.Values = metric.WhyFailed(check)
 			} else if row.Held == row.Made && p.Planned == 1 {
 				row.Values = roundedValues(check.Values)
 			}

@@ -82,6 +82,15 @@ func (r *Result) Label(run Run) string {
 	return fmt.Sprintf("%s (%s)", RunDir(run.Index), strings.TrimSpace(fmt.Sprintf("%s seed=%d", run.Params.Label(r.Axes), run.Seed)))
 }
 
+// ShortLabel tells a run from the others of its result, as in "method=fsls #2".
+func (r *Result) ShortLabel(run Run) string {
+	label := run.Params.Label(r.Axes)
+	if r.Repeat > 1 {
+		label += fmt.Sprintf(" #%d", run.Repeat+1)
+	}
+	return strings.TrimSpace(label)
+}
+
 // Host is where and how runs were made.
 type Host struct {
 	Version string `json:"version"` // of emu

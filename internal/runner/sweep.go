@@ -9,7 +9,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/emu-netlab/emu/internal/lab"
@@ -130,7 +129,7 @@ func (s *sweep) runOne(ctx context.Context, index int, keepLab bool) (result.Sta
 	if err != nil {
 		return "", err
 	}
-	s.progress.beginRun(s.label(r.Run))
+	s.progress.beginRun(s.folder.ShortLabel(r.Run))
 	if planErr == nil && plan.topology.id != s.points[r.Point].graph {
 		planErr = errors.New("the topology's file has changed since the sweep began")
 	}
@@ -178,14 +177,6 @@ func (s *sweep) newRun(index int, plan *runPlan) (*run, error) {
 		return nil, err
 	}
 	return r, os.MkdirAll(dir, 0o777)
-}
-
-func (s *sweep) label(run result.Run) string {
-	label := run.Params.Label(s.Axes)
-	if s.Repeat > 1 {
-		label += fmt.Sprintf(" #%d", run.Repeat+1)
-	}
-	return strings.TrimSpace(label)
 }
 
 func (s *sweep) runInLab(ctx context.Context, r *run, keepLab bool) {
