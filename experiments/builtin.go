@@ -9,6 +9,6 @@ import (
 var builtin embed.FS
 
 // Builtin returns the experiment files that come with emu. The file
-// examples/link.yaml has the name "link", and papers/flooding/reach.yaml has
-// the name "flooding/reach".
+// examples/link.yaml has the name "link", and papers/flooding/ring.yaml has
+// the name "flooding/ring".
 func Builtin() fs.FS { return builtin }

@@ -139,7 +139,7 @@ func (a *auditor) checkIRR(r Route, origin Origin) {
 		a.note("unregistered", r, origin, "no route object")
 		return
 	}
-	if origin == OriginUnknown || slices.ContainsFunc(registered, func(as AS) bool { return Origin(as) == origin }) {
+	if origin == originUnknown || slices.ContainsFunc(registered, func(as AS) bool { return Origin(as) == origin }) {
 		return
 	}
 	a.report.OriginMismatch++

@@ -110,18 +110,18 @@ func parsePath(text string) (Path, error) {
 type Origin int64
 
 const (
-	// OriginSet is the NONE of RFC 6811 §2: the path ends in a set.
-	OriginSet Origin = 1<<32 + iota
-	// OriginUnknown is that of a route without a path, from a speaker whose AS
+	// originSet is the NONE of RFC 6811 §2: the path ends in a set.
+	originSet Origin = 1<<32 + iota
+	// originUnknown is that of a route without a path, from a speaker whose AS
 	// the file does not give.
-	OriginUnknown
+	originUnknown
 )
 
 func (o Origin) String() string {
 	switch o {
-	case OriginSet:
+	case originSet:
 		return "AS set"
-	case OriginUnknown:
+	case originUnknown:
 		return "unknown"
 	}
 	return AS(o).String()
@@ -133,13 +133,13 @@ func (o Origin) MarshalText() ([]byte, error) { return []byte(o.String()), nil }
 // origin follows RFC 6811 §2. local is the AS of the speaker, or 0 if unknown.
 func (p Path) origin(local AS) Origin {
 	if strings.HasSuffix(string(p), "}") {
-		return OriginSet
+		return originSet
 	}
 	if as, err := ParseAS(string(p[strings.LastIndexByte(string(p), ' ')+1:])); err == nil {
 		return Origin(as)
 	}
 	if local == 0 {
-		return OriginUnknown
+		return originUnknown
 	}
 	return Origin(local)
 }

@@ -56,7 +56,7 @@ func (v *VRPs) judge(p netip.Prefix, origin Origin) (state validity, why string)
 	switch {
 	case !nearest.prefix.IsValid():
 		return notFound, ""
-	case origin == OriginUnknown:
+	case origin == originUnknown:
 		return unjudged, ""
 	case sameOrigin.prefix.IsValid():
 		return invalid, fmt.Sprintf("the VRP for %v allows lengths up to %d", sameOrigin.prefix, sameOrigin.maxLength)

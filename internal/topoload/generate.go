@@ -60,12 +60,11 @@ func generators() map[string]generator {
 	}
 }
 
-// Generators returns the names of the generators.
-func Generators() []string { return slices.Sorted(maps.Keys(generators())) }
+func generatorNames() []string { return slices.Sorted(maps.Keys(generators())) }
 
 // GeneratorUsages returns each generator's name with its arguments.
 func GeneratorUsages() []string {
-	all, usages := generators(), Generators()
+	all, usages := generators(), generatorNames()
 	for i, name := range usages {
 		usages[i] = all[name].usage(name)
 	}

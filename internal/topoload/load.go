@@ -130,7 +130,7 @@ func (l *loader) source(source, dir string) (*draft, error) {
 
 func missingSource(source, path string) error {
 	if !strings.ContainsAny(generatorName(source), "./") {
-		return fmt.Errorf("%q is neither a file nor a generator%s", source, conf.Hint(generatorName(source), Generators()))
+		return fmt.Errorf("%q is neither a file nor a generator%s", source, conf.Hint(generatorName(source), generatorNames()))
 	}
 	entries, _ := os.ReadDir(filepath.Dir(path)) // without them there is just no hint
 	var names []string
