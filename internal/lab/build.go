@@ -63,7 +63,7 @@ func (s *server) populate(ctx context.Context, lans map[netip.Prefix][]topo.Port
 		if err := s.eachNode(ctx, func(n *node) error { return s.configureNode(n, lans) }); err != nil {
 			return err
 		}
-		return s.eachNode(ctx, func(n *node) error { return n.awaitCarrier(ctx, n.ends, true) })
+		return s.eachNode(ctx, func(n *node) error { return s.awaitCarrier(ctx, n, n.ends, true) })
 	})
 	return group.Wait()
 }

@@ -9,10 +9,8 @@ import (
 	"time"
 
 	"github.com/vishvananda/netlink"
-	"golang.org/x/sys/unix"
 
 	"github.com/emu-netlab/emu/internal/ctl"
-	"github.com/emu-netlab/emu/internal/nsenter"
 	"github.com/emu-netlab/emu/internal/offload"
 	"github.com/emu-netlab/emu/internal/wire"
 	"github.com/emu-netlab/emu/topo"
@@ -186,44 +184,40 @@ func (e *end) raise(h *netlink.Handle) error {
 	return nil
 }
 
-// awaitCarrier returns once the kernel has acted on the carrier of some of the
-// node's interfaces. It does so in the background, and drops frames until then.
-func (n *node) awaitCarrier(ctx context.Context, ends []*end, up bool) error {
+// awaitCarrier returns once the kernel has acted on the carrier of some of a
+// node's interfaces, and of their inner ends. It does so in the background, and
+// drops frames until then.
+func (s *server) awaitCarrier(ctx context.Context, n *node, ends []*end, up bool) error {
 	ctx, cancel := context.WithTimeout(ctx, time.Minute)
 	defer cancel()
-	return nsenter.Do(n.ns, func() error {
-		socket, err := unix.Socket(unix.AF_UNIX, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
-		if err != nil {
-			return err
-		}
-		defer unix.Close(socket)
+	return n.netlink(func(h *netlink.Handle) error {
 		for _, e := range ends {
-			for {
-				running, err := isRunning(socket, e.Iface)
-				if err != nil {
-					return fmt.Errorf("%s: %w", e.Iface, err)
-				}
-				if running == up {
-					break
-				}
-				if err := sleep(ctx, time.Millisecond); errors.Is(err, context.DeadlineExceeded) {
-					return fmt.Errorf("the carrier of %s does not follow its link; has a command set it down?", e.Iface)
-				} else if err != nil {
-					return err
-				}
+			err := awaitState(ctx, h, e.ifindex, up)
+			if err == nil && e.link.wired {
+				err = awaitState(ctx, s.hidden, e.inner, up)
+			}
+			if errors.Is(err, context.DeadlineExceeded) {
+				return fmt.Errorf("the carrier of %s does not follow its link; has a command set it down?", e.Iface)
+			}
+			if err != nil {
+				return fmt.Errorf("%s: %w", e.Iface, err)
 			}
 		}
 		return nil
 	})
 }
 
-func isRunning(socket int, iface string) (bool, error) {
-	request, err := unix.NewIfreq(iface)
-	if err != nil {
-		return false, err
+// awaitState cannot go by IFF_RUNNING, which a new interface has from the start.
+func awaitState(ctx context.Context, h *netlink.Handle, ifindex int, up bool) error {
+	for {
+		iface, err := h.LinkByIndex(ifindex)
+		if err != nil || (iface.Attrs().OperState == netlink.OperUp) == up {
+			return err
+		}
+		if err := sleep(ctx, time.Millisecond); err != nil {
+			return err
+		}
 	}
-	err = unix.IoctlIfreq(socket, unix.SIOCGIFFLAGS, request)
-	return request.Uint16()&unix.IFF_RUNNING != 0, err
 }
 
 func sleep(ctx context.Context, d time.Duration) error {

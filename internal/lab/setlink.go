@@ -196,7 +196,7 @@ func (s *server) setCarrier(ctx context.Context, l *link, up bool) error {
 	}
 	l.up = up
 	for _, e := range l.ends {
-		if err := e.node.awaitCarrier(ctx, []*end{e}, up); err != nil {
+		if err := s.awaitCarrier(ctx, e.node, []*end{e}, up); err != nil {
 			return err
 		}
 	}
