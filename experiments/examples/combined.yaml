@@ -54,4 +54,6 @@ expect:
   - flow.detour.received == 200 && flow.detour.duplicates == 0
   # Through south the way is 18 ms long, and through north it was 12.
   - flow.detour.latency_p50_ms >= 18
-  - flood.sent > 0 && mrp.trees == 2 && mar.encapsulated == 220
+  # Each coin of the hybrid can fail, and repair then brings the news.
+  - flood.sent + linkstate.repaired > 0
+  - mrp.trees == 2 && mar.encapsulated == 220
