@@ -31,16 +31,12 @@ func planRoles(config Config) (*plan.Session, error) {
 		}
 		block := session.Block(name, value)
 		role.Role.Plan((*agent.Planner)(block))
-		if err := joinFaults(block.Faults()); err != nil {
+		if err := conf.Join(block.Faults()); err != nil {
 			return nil, err
 		}
 		session.Plans = append(session.Plans, *block.Plan())
 	}
 	return session, nil
-}
-
-func joinFaults(faults []conf.Fault) error {
-	return (&conf.Decoder{Faults: faults}).Err()
 }
 
 // Step carries out a role's step, such as "announce", with settings in YAML. It
@@ -85,7 +81,7 @@ func (n *Network) planStep(name, settings string) (*ctl.Action, error) {
 				block := n.session.Block(info.Name, value)
 				step.Plan((*agent.Planner)(block))
 				action := block.Action(name)
-				return action, joinFaults(block.Faults())
+				return action, conf.Join(block.Faults())
 			}
 		}
 	}
