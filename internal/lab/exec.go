@@ -12,6 +12,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/emu-netlab/emu/internal/ipc"
 	"github.com/emu-netlab/emu/internal/nsenter"
 	"github.com/emu-netlab/emu/internal/spawn"
 )
@@ -22,9 +23,9 @@ const stopGrace = 2 * time.Second
 // Command is a program to run in a node.
 type Command struct {
 	Node string
-	Args []string // no shell is involved
+	Args ipc.Strings // no shell is involved
 	// Env adds to the caller's environment, or to a container's. EMU_NODE is always set.
-	Env []string
+	Env ipc.Strings
 	// Dir is a folder of the host, which a container ignores. Empty means the
 	// one in which the lab was started.
 	Dir string
@@ -71,7 +72,7 @@ func (l *Lab) Socket(ctx context.Context, node string, domain, kind, protocol in
 
 type execRequest struct {
 	Command
-	Environ []string // the caller's
+	Environ ipc.Strings // the caller's
 }
 
 type socketRequest struct {

@@ -8,13 +8,15 @@ package spawn
 import (
 	"fmt"
 	"syscall"
+
+	"github.com/emu-netlab/emu/internal/ipc"
 )
 
 // Command is a process to start, in a session of its own.
 type Command struct {
-	Args []string `json:"args"` // the first is looked up in Env's PATH
-	Env  []string `json:"env"`
-	Dir  string   `json:"dir,omitempty"`
+	Args ipc.Strings `json:"args"` // the first is looked up in Env's PATH
+	Env  ipc.Strings `json:"env"`
+	Dir  string      `json:"dir,omitempty"`
 	// TTY makes the standard input, a terminal, the controlling one.
 	TTY bool `json:"tty,omitempty"`
 	// View gives the process a node's hostname and files. It needs a namespace.

@@ -26,6 +26,8 @@ import (
 	"github.com/emu-netlab/emu/internal/testenv"
 )
 
+func TestMain(m *testing.M) { testenv.Main(m) }
+
 var labs atomic.Int32
 
 // bench is one lab, with a name that no other test uses.
@@ -136,12 +138,12 @@ exec `+testenv.NodeAgent(t)+` "$@"`), 0o755))
 
 func TestExecPassesInputAndStatus(t *testing.T) {
 	b := up(t, "minimal")
-	cmd := b.command("exec", "h2", "--", "sh", "-c", `tr a-z A-Z; uname -n; echo "$PWD $NOTE"; echo oops >&2; exit 42`)
+	cmd := b.command("exec", "h2", "--", "sh", "-c", `tr a-z A-Z; uname -n; echo "$PWD $NOTE $0"; echo oops >&2; exit 42`, "caf\xe9")
 	var stdout, stderr bytes.Buffer
-	cmd.Env = append(cmd.Env, "NOTE=from the caller")
+	cmd.Env = append(cmd.Env, "NOTE=in Latin-1, \xe0")
 	cmd.Stdin, cmd.Stdout, cmd.Stderr = strings.NewReader("shout\n"), &stdout, &stderr
 	_ = cmd.Run()
-	if want := "SHOUT\nh2\n" + b.dir + " from the caller\n"; stdout.String() != want || stderr.String() != "oops\n" || cmd.ProcessState.ExitCode() != 42 {
+	if want := "SHOUT\nh2\n" + b.dir + " in Latin-1, \xe0 caf\xe9\n"; stdout.String() != want || stderr.String() != "oops\n" || cmd.ProcessState.ExitCode() != 42 {
 		t.Errorf("got %q and %q with %v; want %q", &stdout, &stderr, cmd.ProcessState, want)
 	}
 	b.refuses(2, `no node "h3"`, "exec", "h3", "true")
