@@ -109,7 +109,7 @@ func (n *liveNode) handle(r *ctl.Request, reply func(ctl.Reply)) error {
 		n.flows.Finish(*r.Flow, func(sent uint64) { reply(ctl.Reply{Sent: sent}) })
 		return nil
 	case ctl.OpReport:
-		answer.Report = n.report()
+		answer.Report = n.report(r.Detail)
 	case ctl.OpReset:
 		n.reset()
 	case ctl.OpIface:
@@ -136,14 +136,15 @@ func (n *liveNode) handle(r *ctl.Request, reply func(ctl.Reply)) error {
 	return err
 }
 
-func (n *liveNode) report() *ctl.NodeReport {
+func (n *liveNode) report(detail ctl.Detail) *ctl.NodeReport {
 	report := n.tally.Report(n.self.Name)
 	report.Drops = n.sockets.Drops()
 	for _, r := range n.running {
-		if reporter, ok := r.instance.(Reporter); ok {
+		if reporter, ok := r.instance.(Reporter); ok && detail < ctl.CountsOnly {
 			report.Reports[r.name] = reporter.Report()
 		}
 	}
+	report.Trim(detail)
 	return &report
 }
 

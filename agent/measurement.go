@@ -76,7 +76,7 @@ func (m *Measurement) Carried(link int) (packets, bytes uint64) {
 }
 
 // Metrics is the run's metrics so far, flows included. Add the role's derived
-// metrics to it.
+// metrics to it; changing any other is an error.
 func (m *Measurement) Metrics() map[string]float64 { return m.state().Findings().Metrics }
 
 // AddSeries puts a curve in the results.

@@ -136,10 +136,10 @@ func (s *planServer) measure(q *ctl.MeasureQuestion) (ctl.Answer, error) {
 		return ctl.Answer{}, err
 	}
 	for _, role := range planned {
-		if measurer, ok := role.(Measurer); ok {
-			name := role.Info().Name
-			if err := measurer.Measure((*Measurement)(s.session.Measurement(name, &q.Readings, findings))); err != nil {
-				return ctl.Answer{}, fmt.Errorf("measuring %s: %w", name, err)
+		if measurer, ok := role.(Measurer); ok && q.Readings.Detail < ctl.CountsOnly {
+			derive := func(m *plan.Measurement) error { return measurer.Measure((*Measurement)(m)) }
+			if err := s.session.Measure(role.Info().Name, declared, &q.Readings, findings, derive); err != nil {
+				return ctl.Answer{}, err
 			}
 		}
 	}

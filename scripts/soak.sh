@@ -1,42 +1,56 @@
 #!/usr/bin/env bash
-# Runs each role's churn experiment side by side for about $1 seconds (default
-# 600), and fails if one fails or if the memory of its processes has grown.
+# Runs the churn experiments of some roles (default: all) side by side for $1
+# seconds (default 600). It fails if one fails, or if the memory or the
+# descriptors of its processes have grown by a tenth.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 seconds=${1:-600}
+roles=("${@:2}")
+[ ${#roles[@]} -gt 0 ] || roles=(linkstate atcast mrp mar)
 work=$(mktemp -d)
-declare -A round_seconds=([linkstate]=4 [atcast]=1 [mrp]=4 [mar]=3)
 
-# Prints the anonymous memory, in kB, of a process and of its descendants.
-memory() {
-	awk -v root="$1" '
+# Prints three sums over a process and its descendants: the anonymous memory in
+# kB, the part of it that is in the nodes' agents, and the open descriptors.
+sample() {
+	local pid kB args all=0 agents=0 open=0 descriptors
+	while read -r pid kB; do
+		mapfile -d '' args <"/proc/$pid/cmdline" || continue
+		descriptors=("/proc/$pid/fd/"*)
+		all=$((all + kB)) open=$((open + ${#descriptors[@]}))
+		[ "${args[1]:-}" != node ] || agents=$((agents + kB))
+	done 2>/dev/null < <(cat /proc/[0-9]*/status 2>/dev/null | awk -v root="$1" '
 		/^Pid:/ { pid = $2 } /^PPid:/ { parent[pid] = $2 } /^RssAnon:/ { anon[pid] = $2 }
-		END { for (p in anon) { for (q = p; q > 1 && q != root; q = parent[q]); if (q == root) sum += anon[p] }; print sum + 0 }
-	' <(cat /proc/[0-9]*/status 2>/dev/null)
+		END { for (p in anon) { for (q = p; q > 1 && q != root; q = parent[q]); if (q == root) print p, anon[p] } }')
+	echo $all $agents $open
 }
 
 soak() {
-	local role=$1 began=$SECONDS
-	bin/emu run "test/soak/$role.yaml" --set rounds=$((seconds / round_seconds[$role])) --quiet --out "$work/$role" >"$work/$role.log" 2>&1 &
-	local emu=$! verdict=passed
-	while sleep 5 && kill -0 $emu 2>/dev/null; do memory $emu; done >"$work/$role.kB"
+	local role=$1
+	bin/emu run "test/soak/$role.yaml" --set "duration=${seconds}s" --quiet --out "$work/$role" >"$work/$role.log" 2>&1 &
+	local emu=$! verdict=passed end=$((SECONDS + seconds))
+	while sleep 3 && [ $SECONDS -lt $end ] && kill -0 $emu 2>/dev/null; do sample $emu; done >"$work/$role.samples"
 	wait $emu || verdict=failed
-	# The first fifth is left out, since heaps grow to their working size then,
-	# and so is the last sample, which may meet the lab's removal.
-	awk -v role="$role" -v took=$((SECONDS - began)) -v verdict=$verdict '
-		{ kB[NR] = $1 }
+	# The first fifth is left out, since heaps grow to their working size then.
+	awk -v role="$role" -v verdict=$verdict '
+		function mean(column, last,    i, sum) { for (i = 0; i < fifth; i++) sum += value[last - i, column]; return sum / fifth }
+		{ for (column = 1; column <= NF; column++) value[NR, column] = $column }
 		END {
-			fifth = int((NR - 1) / 5)
-			for (i = 1; i <= fifth; i++) { early += kB[fifth + i] / fifth; late += kB[NR - i] / fifth }
-			printf "| %s | %d s | %s | %.1f MB | %.1f MB | %.2f |\n", role, took, verdict, early / 1000, late / 1000, late / early
-			exit verdict != "passed" || late > 1.1 * early
-		}' "$work/$role.kB"
+			if (!(fifth = int(NR / 5))) { print "| " role " | " verdict ", and ended too soon |"; exit 1 }
+			printf "| %s | %s |", role, verdict
+			for (column = 1; column <= 3; column++) {
+				early = mean(column, 2 * fifth); late = mean(column, NR); unit = column < 3 ? 1000 : 1
+				printf " %.0f → %.0f (%.2f) |", early / unit, late / unit, late / early
+				grown = grown || late > 1.1 * early
+			}
+			print ""
+			exit verdict != "passed" || grown
+		}' "$work/$role.samples"
 }
 
-echo '| Role | Ran for | Expectations | Second fifth | Last fifth | Ratio |'
-echo '|---|---|---|---|---|---|'
+echo '| Role | Expectations | All processes, MB | Agents alone, MB | Descriptors |'
+echo '|---|---|---|---|---|'
 jobs=()
-for role in "${!round_seconds[@]}"; do
+for role in "${roles[@]}"; do
 	soak "$role" &
 	jobs+=($!)
 done

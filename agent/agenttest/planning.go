@@ -117,8 +117,8 @@ func (n *Network) Measure() Findings {
 	}
 	for _, role := range n.roles {
 		if measurer, ok := role.Role.(agent.Measurer); ok {
-			m := n.session.Measurement(role.Role.Info().Name, readings, found)
-			if err := measurer.Measure((*agent.Measurement)(m)); err != nil {
+			derive := func(m *plan.Measurement) error { return measurer.Measure((*agent.Measurement)(m)) }
+			if err := n.session.Measure(role.Role.Info().Name, declared, readings, found, derive); err != nil {
 				n.tb.Fatal(err)
 			}
 		}

@@ -61,6 +61,7 @@ type Request struct {
 	Call       *Call       `json:"call,omitempty"`
 	Membership *Membership `json:"membership,omitempty"`
 	Flow       *Flow       `json:"flow,omitempty"`
+	Detail     Detail      `json:"detail,omitempty"` // of a Report
 }
 
 // Reply answers the Request of the same ID.
@@ -166,6 +167,20 @@ type Flow struct {
 	DSCP  uint8   `json:"dscp,omitempty"`
 }
 
+// Detail is how much of a NodeReport is wanted. Reports and events can be large,
+// and reading them in the middle of a run takes time from the protocols.
+type Detail uint8
+
+// Each Detail is less than the one before.
+const (
+	Everything Detail = iota
+	NoEvents          // enough for all metrics
+	CountsOnly        // enough for those that no Measurer derives
+)
+
+// MaxEvents is how many of its latest events a node keeps.
+const MaxEvents = 1024
+
 // NodeReport is all that a node has counted.
 type NodeReport struct {
 	Name     string             `json:"name"`
@@ -202,5 +217,16 @@ func (r *NodeReport) Inherit(earlier NodeReport) {
 		r.Counters[name] += count
 	}
 	r.Events = slices.Concat(earlier.Events, r.Events)
+	r.Events = r.Events[max(0, len(r.Events)-MaxEvents):]
 	r.Drops += earlier.Drops
+}
+
+// Trim leaves out what is not wanted.
+func (r *NodeReport) Trim(detail Detail) {
+	if detail >= NoEvents {
+		r.Events = nil
+	}
+	if detail >= CountsOnly {
+		r.Reports = nil
+	}
 }

@@ -99,10 +99,11 @@ type Action struct {
 
 // Readings are a lab's counters at one moment.
 type Readings struct {
-	From  time.Duration `json:"from"` // when they were last zeroed, on the lab's clock
-	To    time.Duration `json:"to"`
-	Nodes []NodeReport  `json:"nodes"` // in the graph's order
-	Links []LinkCount   `json:"links"`
+	From   time.Duration `json:"from"` // when they were last zeroed, on the lab's clock
+	To     time.Duration `json:"to"`
+	Nodes  []NodeReport  `json:"nodes"` // in the graph's order
+	Links  []LinkCount   `json:"links"`
+	Detail Detail        `json:"detail,omitempty"`
 }
 
 // LinkCount is what both ends of a link have sent.

@@ -26,12 +26,15 @@ type Snapshot struct {
 	// Metrics are those of [Metrics]; Warnings say where the host distorted the run.
 	Metrics  map[string]float64
 	Warnings []string
-	// Logs holds the end of the output of each agent that wrote any, by node.
+	// Logs holds the end of the output of each agent that wrote any, by node. It
+	// comes only with ctl.Everything.
 	Logs map[string]string
 }
 
 // Collect reads all counters. In a broken lab it reads what it still can.
-func (l *Lab) Collect(ctx context.Context) (Snapshot, error) { return collectCall.do(ctx, l, none{}) }
+func (l *Lab) Collect(ctx context.Context, detail ctl.Detail) (Snapshot, error) {
+	return collectCall.do(ctx, l, detail)
+}
 
 // Reset zeroes the counters of roles, links and the host. Gauges, events and
 // flows, which each have their own name, stay.
@@ -81,7 +84,7 @@ func (s *server) zeroLab(ctx context.Context) error {
 	return err
 }
 
-func (s *server) collect(ctx context.Context, _ none) (Snapshot, error) {
+func (s *server) collect(ctx context.Context, detail ctl.Detail) (Snapshot, error) {
 	broken := s.life.Err() != nil
 	if broken {
 		var cancel context.CancelFunc
@@ -92,10 +95,10 @@ func (s *server) collect(ctx context.Context, _ none) (Snapshot, error) {
 	defer s.changing.Unlock()
 	now := s.hostBaseline() // before the reading itself loads the host
 	snapshot := Snapshot{Flows: map[string]FlowResult{}, Logs: map[string]string{}}
-	snapshot.Readings = ctl.Readings{From: s.zero.at, To: mono.Now(), Nodes: make([]ctl.NodeReport, len(s.nodes))}
+	snapshot.Readings = ctl.Readings{From: s.zero.at, To: mono.Now(), Nodes: make([]ctl.NodeReport, len(s.nodes)), Detail: detail}
 	err := each(ctx, agentWorkers, s.nodes, func(ctx context.Context, n *node) error {
 		var err error
-		if snapshot.Readings.Nodes[n.index], err = n.report(ctx); broken {
+		if snapshot.Readings.Nodes[n.index], err = n.report(ctx, detail); broken {
 			return nil
 		}
 		return err
@@ -114,6 +117,9 @@ func (s *server) collect(ctx context.Context, _ none) (Snapshot, error) {
 	}
 	for _, n := range s.nodes {
 		now.socketDrops += snapshot.Readings.Nodes[n.index].Drops
+		if detail != ctl.Everything {
+			continue
+		}
 		if log := readTail(n.logPath(), maxLog); log != "" {
 			snapshot.Logs[n.Name] = log
 		}
@@ -123,7 +129,7 @@ func (s *server) collect(ctx context.Context, _ none) (Snapshot, error) {
 }
 
 // report is usable even with an error.
-func (n *node) report(ctx context.Context) (report ctl.NodeReport, err error) {
+func (n *node) report(ctx context.Context, detail ctl.Detail) (report ctl.NodeReport, err error) {
 	switch {
 	case n.paused:
 		report = n.frozen
@@ -131,12 +137,13 @@ func (n *node) report(ctx context.Context) (report ctl.NodeReport, err error) {
 		report.Inherit(ctl.NodeReport{Counters: n.frozen.Counters})
 	case n.agent != nil:
 		var reply *ctl.Reply
-		if reply, err = n.agent.call(ctx, ctl.Request{Op: ctl.OpReport}); err == nil {
+		if reply, err = n.agent.call(ctx, ctl.Request{Op: ctl.OpReport, Detail: detail}); err == nil {
 			report = *reply.Report
 		}
 	}
 	report.Name = n.Name
 	report.Inherit(n.earlier)
+	report.Trim(detail)
 	return report, err
 }
 

@@ -46,6 +46,12 @@ func (c *Catalog) Lookup(name string) (result.MetricInfo, bool) {
 	return c.patterns[best], best != ""
 }
 
+// Has reports whether a name, which may hold "*", stands for any declared metric.
+func (c *Catalog) Has(name string) bool {
+	_, ok := c.Lookup(name)
+	return ok || strings.Contains(name, "*") && slices.ContainsFunc(c.Names(), func(n string) bool { return overlap(name, n) })
+}
+
 // Names returns what was declared, in order.
 func (c *Catalog) Names() []string {
 	names := slices.AppendSeq(slices.Collect(maps.Keys(c.exact)), maps.Keys(c.patterns))

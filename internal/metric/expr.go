@@ -162,14 +162,10 @@ func longestName(text string, known *Catalog) string {
 
 // Check returns an error, with a suggestion, if no metric has the name.
 func (c *Catalog) Check(name string) error {
-	if _, ok := c.Lookup(name); ok {
+	if c.Has(name) {
 		return nil
 	}
-	names := c.Names()
-	if strings.Contains(name, "*") && slices.ContainsFunc(names, func(n string) bool { return overlap(name, n) }) {
-		return nil
-	}
-	return fmt.Errorf("unknown metric %q%s", name, hint(name, names))
+	return fmt.Errorf("unknown metric %q%s", name, hint(name, c.Names()))
 }
 
 func hint(name string, names []string) string {

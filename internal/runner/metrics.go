@@ -122,8 +122,16 @@ type measurement struct {
 	lab lab.Snapshot
 }
 
-func (r *run) measure(ctx context.Context) (measurement, error) {
-	snapshot, err := r.lab.Collect(ctx)
+// detailFor returns the least that must be read to evaluate an expression.
+func (p *runPlan) detailFor(e *metric.Expr) ctl.Detail {
+	if slices.ContainsFunc(e.Names, p.fromReports.Has) {
+		return ctl.NoEvents
+	}
+	return ctl.CountsOnly
+}
+
+func (r *run) measure(ctx context.Context, detail ctl.Detail) (measurement, error) {
+	snapshot, err := r.lab.Collect(ctx, detail)
 	if err != nil {
 		return measurement{}, err
 	}

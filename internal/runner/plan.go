@@ -40,6 +40,8 @@ type runPlan struct {
 	expect    []expectation
 	known     *metric.Catalog
 	snapshots []string
+	// fromReports holds the metrics that roles derive from their nodes' reports.
+	fromReports *metric.Catalog
 	// needsOwnLab is set if the run changes a lab in a way that starting the
 	// roles again does not undo, or if it measures the lab itself.
 	needsOwnLab bool
@@ -94,7 +96,7 @@ type planner struct {
 }
 
 func (e *Experiment) plan(ctx context.Context, point, repeat int, d *conf.Decoder) (*runPlan, error) {
-	plan := &runPlan{Point: e.Point(point, d), known: metric.NewCatalog()}
+	plan := &runPlan{Point: e.Point(point, d), known: metric.NewCatalog(), fromReports: metric.NewCatalog()}
 	plan.runSeed = runSeed(plan.Seed, repeat)
 	var err error
 	if plan.topology, err = e.topology(plan.Topology, plan.Seed, d); err != nil {
@@ -141,6 +143,9 @@ func (p *planner) planRoles() {
 		question.Roles = append(question.Roles, ctl.Block{Name: f.Key, Value: f.Value})
 		for _, m := range p.agent.Roles[i].Metrics {
 			p.known.Add(m.Name, m.Unit, m.Help)
+			if m.Derived {
+				p.fromReports.Add(m.Name, m.Unit, m.Help)
+			}
 		}
 	}
 	if len(question.Roles) < len(fields) {

@@ -1,10 +1,12 @@
 package runner
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -12,6 +14,7 @@ import (
 
 	"github.com/emu-netlab/emu/internal/conf"
 	"github.com/emu-netlab/emu/internal/conf/yamlconf"
+	"github.com/emu-netlab/emu/internal/ctl"
 	"github.com/emu-netlab/emu/internal/metric"
 	"github.com/emu-netlab/emu/internal/seed"
 )
@@ -70,7 +73,7 @@ func (r *run) waitUntil(ctx context.Context, condition *metric.Expr) error {
 	seen := "nothing"
 	for pause := 5 * time.Millisecond; ; pause = min(2*pause, 100*time.Millisecond) {
 		began := time.Now()
-		now, err := r.measure(ctx)
+		now, err := r.measure(ctx, r.plan.detailFor(condition))
 		if err != nil && ctx.Err() == nil {
 			return err
 		}
@@ -97,7 +100,7 @@ func (*resetStep) ShortKey() string { return "what" }
 func (*resetStep) plan(*planner, *conf.Value) action {
 	return action{do: func(ctx context.Context, r *run) error {
 		// The host's own counters are about to be zeroed, and a distortion must not go unsaid.
-		before, err := r.lab.Collect(ctx)
+		before, err := r.lab.Collect(ctx, ctl.CountsOnly)
 		r.warn(before.Warnings...)
 		return errors.Join(err, r.lab.Reset(ctx))
 	}}
@@ -111,7 +114,11 @@ func (*expectStep) plan(p *planner, v *conf.Value) action {
 	}
 	expectations := p.expectations(v)
 	return action{do: func(ctx context.Context, r *run) error {
-		now, err := r.measure(ctx)
+		detail := ctl.CountsOnly
+		for _, e := range expectations {
+			detail = min(detail, r.plan.detailFor(e.Expr))
+		}
+		now, err := r.measure(ctx, detail)
 		if err == nil {
 			r.check(expectations, now.Metrics)
 		}
@@ -135,7 +142,7 @@ func (s *snapshotStep) plan(p *planner, v *conf.Value) action {
 	}
 	p.snapshots = append(p.snapshots, name)
 	return action{do: func(ctx context.Context, r *run) error {
-		now, err := r.measure(ctx)
+		now, err := r.measure(ctx, ctl.NoEvents)
 		if err == nil {
 			r.keepSnapshot(name, now.Metrics)
 		}
@@ -144,8 +151,9 @@ func (s *snapshotStep) plan(p *planner, v *conf.Value) action {
 }
 
 type loopStep struct {
-	Times int      `json:"times" required:"true" min:"1"`
-	Steps stepList `json:"steps" required:"true"`
+	Times    int           `json:"times" min:"1"`
+	Duration time.Duration `json:"duration" min:"1ms" help:"No round begins after this time."`
+	Steps    stepList      `json:"steps" required:"true"`
 }
 
 // stepList is a list of steps within a step.
@@ -156,12 +164,18 @@ func (*stepList) ConfSchema() json.RawMessage {
 }
 
 func (s *loopStep) plan(p *planner, v *conf.Value) action {
+	if v.Kind == conf.Map && v.Get("times") == nil && v.Get("duration") == nil {
+		p.Faultf(v.Pos, "loop: want times, duration or both")
+	}
 	outer := *p
 	body := p.planSteps(s.Steps)
 	varies := strings.Contains(yamlconf.Line(v), "random:")
 	return action{do: func(ctx context.Context, r *run) error {
-		steps := body
-		for round := range s.Times {
+		steps, began := body, time.Now()
+		for round := range cmp.Or(s.Times, math.MaxInt) {
+			if ctx.Err() != nil || round > 0 && s.Duration > 0 && time.Since(began) >= s.Duration {
+				break
+			}
 			if varies && round > 0 {
 				again := outer.withSeed(seed.Derive(outer.Seed, "round", strconv.Itoa(round)))
 				if steps = again.planSteps(s.Steps); again.Err() != nil || again.err != nil {

@@ -11,6 +11,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/emu-netlab/emu/internal/ctl"
 	"github.com/emu-netlab/emu/internal/lab"
 	"github.com/emu-netlab/emu/internal/report"
 	"github.com/emu-netlab/emu/internal/result"
@@ -219,7 +220,7 @@ func (r *run) lastReading(ctx context.Context) error {
 			cancel()
 		}
 	})()
-	last, err := r.measure(patient)
+	last, err := r.measure(patient, ctl.Everything)
 	if err != nil {
 		return HostError{err}
 	}

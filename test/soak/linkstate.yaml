@@ -1,9 +1,9 @@
 version: 1
 name: soak-linkstate
-description: Link-state routing under link failures, silent loss, restarts and pauses. One round takes about 5 s.
+description: Link-state routing under link failures, silent loss, restarts and pauses.
 timeout: 2h
 params:
-  rounds: 1
+  duration: 10s
   method: hybrid
 topology:
   from: ba,n=40,m=2,seed=1
@@ -13,7 +13,7 @@ roles:
   linkstate: {flooding: "${method}", period: 20ms, hello: 200ms, dead: 1s, repair: 100ms}
 steps:
   - loop:
-      times: ${rounds}
+      duration: ${duration}
       steps:
         - link: {ends: [r1, r2], state: down}
         - announce: {from: all, count: 3, every: "poisson:50ms"}

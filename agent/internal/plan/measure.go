@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -46,10 +47,26 @@ type Measurement struct {
 	findings *ctl.Findings
 }
 
-// Measurement starts a role's turn.
-func (s *Session) Measurement(role string, readings *ctl.Readings, findings *ctl.Findings) *Measurement {
+// Measure gives a role its turn. It may change only metrics that are declared as
+// derived, since the others are also read without it.
+func (s *Session) Measure(role string, declared []ctl.Metric, readings *ctl.Readings, findings *ctl.Findings,
+	derive func(*Measurement) error,
+) error {
 	plan, _ := s.Plan(role)
-	return &Measurement{session: s, plan: plan, readings: readings, findings: findings}
+	before := maps.Clone(findings.Metrics)
+	if err := derive(&Measurement{session: s, plan: plan, readings: readings, findings: findings}); err != nil {
+		return fmt.Errorf("measuring %s: %w", role, err)
+	}
+	for name, value := range findings.Metrics {
+		old, counted := before[name]
+		if !counted || cmp.Compare(old, value) == 0 {
+			continue
+		}
+		if !slices.ContainsFunc(declared, func(m ctl.Metric) bool { return m.Derived && m.Matches(name) }) {
+			return fmt.Errorf("measuring %s: it changes %s, which no role lists as Derived in its Info.Metrics", role, name)
+		}
+	}
+	return nil
 }
 
 // Session returns the run.

@@ -8,8 +8,6 @@ import (
 	"github.com/emu-netlab/emu/internal/ctl"
 )
 
-const maxEvents = 1024
-
 // Tally is empty when zero.
 type Tally struct {
 	counters map[string]*uint64
@@ -40,7 +38,7 @@ func (t *Tally) Gauge(name string, read func() float64) {
 
 // Event records an event, and forgets the oldest if there are too many.
 func (t *Tally) Event(at time.Duration, name, detail string) {
-	if len(t.events) == maxEvents {
+	if len(t.events) == ctl.MaxEvents {
 		t.events = t.events[1:]
 	}
 	t.events = append(t.events, ctl.Event{Time: at, Name: name, Detail: detail})

@@ -106,7 +106,7 @@ func (l *Lab) Step(name, settings string) {
 // Snapshot reads all counters.
 func (l *Lab) Snapshot() lab.Snapshot {
 	l.tb.Helper()
-	snapshot, err := l.Collect(Context(l.tb))
+	snapshot, err := l.Collect(Context(l.tb), ctl.Everything)
 	l.Must(err)
 	return snapshot
 }
