@@ -2,11 +2,13 @@ PREFIX  ?= $(if $(filter 0,$(shell id -u)),/usr/local,$(HOME)/.local)
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null)
 LDFLAGS := -s -w -X github.com/emu-netlab/emu/internal/version.stamp=$(VERSION)
 BUILD   := go build -ldflags '$(LDFLAGS)'
+TEST    := go test -count=1
 BENCH   ?= Ratio
 FUZZTIME ?= 1m
 export CGO_ENABLED := 0
 
-.PHONY: build demo test race lint fuzz bench soak test-dist test-netem install dist clean
+.NOTPARALLEL:
+.PHONY: build demo test test-unit test-e2e race lint fuzz bench soak test-dist test-netem install dist clean
 
 build: ## bin/emu and bin/nodeagent
 	$(BUILD) -o bin/ ./cmd/...
@@ -14,11 +16,17 @@ build: ## bin/emu and bin/nodeagent
 demo: build ## run a built-in experiment
 	bin/emu run link
 
-test: ## all tests
-	go test -count=1 ./...
+test: test-unit test-e2e ## all tests
+
+test-unit:
+	$(TEST) $$(go list ./... | grep -v -e /test/ -e /experiments$$)
+
+# One package at a time: a large lab would take the cores from one whose latency is being checked.
+test-e2e: ## the tests that build labs
+	$(TEST) -p 1 ./experiments ./test/...
 
 race: ## all tests under the race detector
-	CGO_ENABLED=1 go test -count=1 -race ./...
+	GORACE='halt_on_error=1 atexit_sleep_ms=0' $(MAKE) test CGO_ENABLED=1 TEST='$(TEST) -race -timeout 30m'
 
 lint: ## formatting, types and golangci-lint
 	@test -z "$$(gofmt -l .)" || { echo "not formatted:"; gofmt -l .; exit 1; }

@@ -7,14 +7,12 @@ import (
 	"strings"
 	"testing"
 
-	"go.uber.org/goleak"
-
 	"github.com/emu-netlab/emu/experiments"
 	"github.com/emu-netlab/emu/internal/runner"
 	"github.com/emu-netlab/emu/internal/testenv"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) { testenv.Main(m) }
 
 func useAgent(t *testing.T) { t.Setenv("EMU_NODEAGENT", testenv.NodeAgent(t)) }
 
@@ -59,6 +57,15 @@ func TestVersion1StillRuns(t *testing.T) {
 	}
 	if len(res.Runs) != 2 || res.Runs[0].Seed != 3 || res.Runs[1].Seed != 232824411934472 {
 		t.Errorf("got %+v", res.Runs)
+	}
+}
+
+func TestSoakExperimentsAreValid(t *testing.T) {
+	useAgent(t)
+	for _, role := range []string{"linkstate", "atcast", "mrp", "mar"} {
+		if err := experiments.Check(t.Context(), "../test/soak/"+role+".yaml", experiments.Options{}); err != nil {
+			t.Error(err)
+		}
 	}
 }
 

@@ -8,7 +8,10 @@ import (
 	"testing"
 
 	"github.com/emu-netlab/emu/internal/seed"
+	"github.com/emu-netlab/emu/internal/testenv"
 )
+
+func TestMain(m *testing.M) { testenv.Main(m) }
 
 func resolve(routes []Route, addr netip.Addr) (path Path, found bool) {
 	longest := -1

@@ -6,7 +6,11 @@ import (
 	"os"
 	"strings"
 	"testing"
+
+	"github.com/emu-netlab/emu/internal/testenv"
 )
+
+func TestMain(m *testing.M) { testenv.Main(m) }
 
 func TestMessagesKeepTheirOwnFiles(t *testing.T) {
 	a, b, err := Pair()

@@ -7,13 +7,15 @@ import (
 	"sync"
 	"syscall"
 	"testing"
+
+	"github.com/emu-netlab/emu/internal/testenv"
 )
 
 // TestMain runs the tests as root of a user namespace, so that they need no privileges.
 func TestMain(m *testing.M) {
 	const marker = "NSENTER_TEST_CHILD"
 	if os.Getenv(marker) != "" {
-		os.Exit(m.Run())
+		testenv.Main(m)
 	}
 	cmd := exec.Command("/proc/self/exe", os.Args[1:]...)
 	cmd.Env, cmd.Stdout, cmd.Stderr = append(os.Environ(), marker+"=1"), os.Stdout, os.Stderr

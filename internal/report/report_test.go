@@ -11,15 +11,14 @@ import (
 	"strings"
 	"testing"
 
-	"go.uber.org/goleak"
-
 	"github.com/emu-netlab/emu/internal/chart"
 	"github.com/emu-netlab/emu/internal/claims"
 	"github.com/emu-netlab/emu/internal/result"
+	"github.com/emu-netlab/emu/internal/testenv"
 	"github.com/emu-netlab/emu/internal/topoload"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) { testenv.Main(m) }
 
 const script, formula = `</title></text><script>document.title="ran"</script>`, "=1+1"
 

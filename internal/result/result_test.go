@@ -10,8 +10,11 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/emu-netlab/emu/internal/testenv"
 	"github.com/emu-netlab/emu/topo"
 )
+
+func TestMain(m *testing.M) { testenv.Main(m) }
 
 func TestSummarize(t *testing.T) {
 	// From a table of Student's t: 2.776 for 4 degrees of freedom.

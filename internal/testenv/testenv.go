@@ -9,6 +9,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"runtime"
+	"slices"
 	"sync"
 	"testing"
 
@@ -92,10 +93,17 @@ func built(tb testing.TB, build func() (string, error)) string {
 	return path
 }
 
+// racing is set under the race detector, which then watches emu too. A node's
+// agent is one goroutine, and test/env runs a watched one.
+var racing bool
+
 // build brings bin/NAME up to date. Test packages run in parallel, so it locks
 // the folder.
 func build(name string) (string, error) {
 	dir := filepath.Join(Root(), "bin")
+	if racing {
+		dir = filepath.Join(dir, "race")
+	}
 	if err := os.MkdirAll(dir, 0o755); err != nil {
 		return "", err
 	}
@@ -111,6 +119,9 @@ func build(name string) (string, error) {
 	cmd := exec.Command("go", "build", "-o", path, "./cmd/"+name)
 	cmd.Dir = Root()
 	cmd.Env = append(os.Environ(), "CGO_ENABLED=0")
+	if racing && name == "emu" {
+		cmd.Args, cmd.Env = slices.Insert(cmd.Args, 2, "-race"), append(cmd.Env, "CGO_ENABLED=1")
+	}
 	if out, err := cmd.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("building %s: %w\n%s", name, err, out)
 	}

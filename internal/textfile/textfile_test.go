@@ -8,7 +8,11 @@ import (
 	"testing"
 	"unicode/utf16"
 	"unicode/utf8"
+
+	"github.com/emu-netlab/emu/internal/testenv"
 )
+
+func TestMain(m *testing.M) { testenv.Main(m) }
 
 func encode16(text string, order binary.AppendByteOrder) (data []byte) {
 	for _, unit := range utf16.Encode([]rune(text)) {

@@ -14,8 +14,11 @@ import (
 
 	"github.com/emu-netlab/emu/internal/conf"
 	"github.com/emu-netlab/emu/internal/conf/yamlconf"
+	"github.com/emu-netlab/emu/internal/testenv"
 	"github.com/emu-netlab/emu/topo"
 )
+
+func TestMain(m *testing.M) { testenv.Main(m) }
 
 func mustParse(t *testing.T, path, text string) (*topo.Graph, []string) {
 	t.Helper()

@@ -14,9 +14,9 @@ import (
 	"time"
 
 	"github.com/vishvananda/netlink"
-	"go.uber.org/goleak"
 	"golang.org/x/sys/unix"
 
+	"github.com/emu-netlab/emu/internal/testenv"
 	"github.com/emu-netlab/emu/topo"
 )
 
@@ -26,7 +26,7 @@ func TestMain(m *testing.M) {
 	const inside = "EMU_WIRE_TEST_NAMESPACE"
 	if os.Getenv(inside) != "" {
 		_ = os.WriteFile("/proc/sys/net/ipv6/conf/default/disable_ipv6", []byte("1"), 0) // absent without IPv6
-		goleak.VerifyTestMain(m)
+		testenv.Main(m)
 	}
 	cmd := exec.Command("/proc/self/exe", os.Args[1:]...)
 	cmd.Env = append(os.Environ(), inside+"=1")

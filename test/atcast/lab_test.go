@@ -10,12 +10,12 @@ import (
 	"strings"
 	"testing"
 
-	"go.uber.org/goleak"
 	"golang.org/x/sys/unix"
 
 	"github.com/emu-netlab/emu/agent/atcast/endhost"
 	"github.com/emu-netlab/emu/internal/lab"
 	"github.com/emu-netlab/emu/internal/lab/labtest"
+	"github.com/emu-netlab/emu/internal/testenv"
 )
 
 func TestMain(m *testing.M) {
@@ -23,7 +23,7 @@ func TestMain(m *testing.M) {
 		relay(os.Args[2])
 		return
 	}
-	goleak.VerifyTestMain(m)
+	testenv.Main(m)
 }
 
 // star is a lab of hosts around one physical router.

@@ -15,6 +15,8 @@ import (
 	"github.com/emu-netlab/emu/internal/testenv"
 )
 
+func TestMain(m *testing.M) { testenv.Main(m) }
+
 func TestScripts(t *testing.T) {
 	bin := filepath.Dir(testenv.Emu(t))
 	testscript.Run(t, testscript.Params{

@@ -111,12 +111,16 @@ steps:
 
 func TestProgressOnATerminal(t *testing.T) {
 	t.Parallel()
-	terminal, err := pty.Start(command(t, folderWith(t, "version: 1\ntopology: minimal\nrepeat: 2\nsteps: [wait: 1s]\n"), "run", "x.yaml"))
+	cmd := command(t, folderWith(t, "version: 1\ntopology: minimal\nrepeat: 2\nsteps: [wait: 1s]\n"), "run", "x.yaml")
+	terminal, err := pty.Start(cmd)
 	if err != nil {
 		t.Fatal(err)
 	}
 	defer terminal.Close()
 	shown, _ := io.ReadAll(terminal) // ends with an error when emu does
+	if err := cmd.Wait(); err != nil {
+		t.Error(err)
+	}
 	for _, want := range []string{"\r\x1b[K[2/2, ", "s left] #2: ", "x: passed (2 of 2 runs passed)"} {
 		if !strings.Contains(string(shown), want) {
 			t.Errorf("no %q in %q", want, shown)

@@ -28,6 +28,8 @@ import (
 	"github.com/emu-netlab/emu/topo"
 )
 
+func TestMain(m *testing.M) { testenv.Main(m) }
+
 // host is the engine, and a temporary folder that marks one test's labs.
 type host struct {
 	t   *testing.T

@@ -26,7 +26,7 @@ func TestMain(m *testing.M) {
 	if len(os.Args) > 1 && slices.Contains([]string{ctl.ModeNode, ctl.ModePlan, ctl.ModeSpawn}, os.Args[1]) {
 		agent.Main(probe{})
 	}
-	os.Exit(m.Run())
+	testenv.Main(m)
 }
 
 const chain = `

@@ -6,8 +6,6 @@ import (
 	"strings"
 	"testing"
 
-	"go.uber.org/goleak"
-
 	"github.com/emu-netlab/emu/experiments"
 	"github.com/emu-netlab/emu/internal/lab"
 	"github.com/emu-netlab/emu/internal/lab/labtest"
@@ -16,7 +14,7 @@ import (
 
 const group = "239.1.0.1"
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) { testenv.Main(m) }
 
 func start(tb testing.TB, topology, settings string) *labtest.Lab {
 	tb.Helper()

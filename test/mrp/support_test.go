@@ -12,11 +12,11 @@ import (
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
 	"github.com/gopacket/gopacket/pcapgo"
-	"go.uber.org/goleak"
 	"golang.org/x/sys/unix"
 
 	"github.com/emu-netlab/emu/internal/lab"
 	"github.com/emu-netlab/emu/internal/lab/labtest"
+	"github.com/emu-netlab/emu/internal/testenv"
 )
 
 const (
@@ -35,7 +35,7 @@ links:
 	twoPlanes = "planes: [{id: 1, name: voice, routing: delay, match: {port: 5004}}, {id: 2, name: bulk, routing: bandwidth}]"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) { testenv.Main(m) }
 
 func start(tb testing.TB, topology, settings string) *labtest.Lab {
 	tb.Helper()

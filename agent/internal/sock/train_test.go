@@ -9,7 +9,10 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/emu-netlab/emu/agent/internal/loop"
+	"github.com/emu-netlab/emu/internal/testenv"
 )
+
+func TestMain(m *testing.M) { testenv.Main(m) }
 
 func TestTrainsArriveAsDatagramsEvenIfRefused(t *testing.T) {
 	must := func(err error) {
@@ -25,6 +28,10 @@ func TestTrainsArriveAsDatagramsEvenIfRefused(t *testing.T) {
 	to := netip.MustParseAddrPort(receiver.LocalAddr().String())
 	l, err := loop.New()
 	must(err)
+	defer func() {
+		l.End(nil)
+		must(l.Run()) // which closes it
+	}()
 	set := NewSet(l)
 	defer set.CloseAll()
 	u, err := set.ListenUDP(UDPConfig{}, nil)
