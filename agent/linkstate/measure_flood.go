@@ -30,7 +30,8 @@ type spread struct {
 	count   int
 	first   time.Duration
 	// delays has, for each change and each router that learned of it, how
-	// long that took. A later version tells of all before it.
+	// long that took. A later version tells of all before it. A restarted router
+	// learns older changes anew, and its time counts from its start.
 	delays []time.Duration
 }
 
@@ -64,7 +65,7 @@ func (s *spread) follow(w *witness) {
 		changes := s.changes[k]
 		told := sort.Search(len(changes), func(i int) bool { return changes[i].sequence > a.Sequence })
 		for ; known[k] < told; known[k]++ {
-			s.delays = append(s.delays, max(0, a.At-changes[known[k]].sequence))
+			s.delays = append(s.delays, max(0, a.At-max(changes[known[k]].sequence, w.Restarted)))
 		}
 		if told > 0 && changes[told-1].sequence == a.Sequence && a.Cause == flooded && !came[a.summary()] {
 			came[a.summary()] = true

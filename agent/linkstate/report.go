@@ -16,10 +16,11 @@ const logLimit = 4096
 
 // logbook is what a router notes for Measure.
 type logbook struct {
-	arrivals history[arrival]
-	routes   history[routeChange]
-	hops     map[routerID]firstHop // as installed
-	down     map[int]bool          // interfaces without carrier
+	restarted time.Duration
+	arrivals  history[arrival]
+	routes    history[routeChange]
+	hops      map[routerID]firstHop // as installed
+	down      map[int]bool          // interfaces without carrier
 }
 
 // history is complete from the time since.
@@ -120,6 +121,7 @@ type reportHeader struct {
 	Digest                        uint64
 	Newest                        arrival // only its summary counts
 	ArrivalsSince, RoutesSince    time.Duration
+	Restarted                     time.Duration // when, or zero
 	Arrivals, Changes, Hops, Down uint32
 }
 
@@ -134,7 +136,7 @@ func (r *router) Report() []byte {
 	log, newest := &r.log, r.db.newest
 	header := reportHeader{
 		r.db.digest, arrival{Sequence: newest.sequence, Origin: newest.origin, Part: newest.part},
-		log.arrivals.since, log.routes.since,
+		log.arrivals.since, log.routes.since, log.restarted,
 		uint32(len(log.arrivals.records)), uint32(len(log.routes.records)), uint32(len(log.hops)), uint32(len(down)),
 	}
 	var b []byte

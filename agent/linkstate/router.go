@@ -90,7 +90,7 @@ func (r *router) begin() {
 		r.own = append(r.own, ownPart{level: everywhere})
 	}
 	if r.self.Restarted {
-		r.log.routes.since = r.epoch
+		r.log.restarted, r.log.routes.since = r.epoch, r.epoch
 	}
 	if len(r.db.base) > 0 && !r.self.Restarted {
 		r.assumeNeighbours()

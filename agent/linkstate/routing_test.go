@@ -117,6 +117,19 @@ func TestRestartWithPreloadCatchesUp(t *testing.T) {
 	f.want(map[string]float64{metricReached: 4, metricSent: 3})
 }
 
+func TestRestartDoesNotLengthenEarlierConvergence(t *testing.T) {
+	f := start(t, line(4), 1, "none", "{preload: true}")
+	f.announce("{from: r3}")
+	f.Run(time.Minute)
+	f.Kill("r0")
+	f.Resume("r0")
+	f.Settle()
+	f.want(map[string]float64{metricCoverage: 1})
+	if got := f.Metric(metricConvergence); got > 1000 {
+		t.Errorf("convergence took %v ms", got)
+	}
+}
+
 func TestSilenceEndsAnAdjacencyAfterTheDeadTime(t *testing.T) {
 	f := start(t, line(2), 1, roleName, "{}")
 	f.Pause("r1")
