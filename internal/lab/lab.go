@@ -7,8 +7,9 @@
 // lab has a name on the host, so when the server ends the kernel removes it all;
 // and the server ends as soon as the handle's socket closes, however that happens.
 //
-//	emu ── server ── spawner ─┬─ agent of each node
-//	                          └─ commands
+//	emu ── server ─┬─ wire
+//	               └─ spawner ─┬─ agent of each node
+//	                           └─ commands
 //
 // The server's own network namespace is the hidden one in which the wire works.
 // Each file of this package holds one operation: first the Lab's method, then

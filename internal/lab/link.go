@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"os"
 	"strconv"
 	"time"
 
@@ -107,11 +108,9 @@ func (s *server) createPlain(l *link) error {
 
 func (s *server) createWired(l *link) error {
 	if s.wire == nil {
-		opened, err := wire.Open(s.seed)
-		if err != nil {
+		if err := s.startWire(); err != nil {
 			return err
 		}
-		s.wire = opened // the kernel closes its sockets with the server
 	}
 	for _, e := range l.ends {
 		pair := e.veth()
@@ -131,6 +130,21 @@ func (s *server) createWired(l *link) error {
 	a, b := l.ends[0], l.ends[1]
 	name := fmt.Sprintf("%s:%s-%s:%s", a.node.Name, a.Iface, b.node.Name, b.Iface)
 	return s.wire.Attach(l.index, name, [2]int{a.inner, b.inner}, l.Shape)
+}
+
+func (s *server) startWire() error {
+	log, err := os.Create(statePath("wire.log"))
+	if err != nil {
+		return err
+	}
+	defer log.Close()
+	process, err := wire.Start(s.seed, log)
+	if err != nil {
+		return err
+	}
+	s.wire = process
+	go func() { s.fail(fmt.Errorf("the wire ended with %v%s", process.Wait(), lastOutput(log.Name()))) }()
+	return nil
 }
 
 func ifindexOf(h *netlink.Handle, name string) (int, error) {

@@ -25,10 +25,6 @@ const (
 // run moves frames until the wire is closed.
 func (w *Wire) run() {
 	defer close(w.stopped)
-	runtime.LockOSThread()
-	defer runtime.UnlockOSThread()
-	defer hurry()()
-
 	fds := []unix.PollFd{{Fd: int32(w.bell), Events: unix.POLLIN}}
 	for _, r := range w.in.rings {
 		fds = append(fds, unix.PollFd{Fd: int32(r.fd), Events: unix.POLLIN})
@@ -148,25 +144,4 @@ func sleep(fds []unix.PollFd, wait time.Duration) (woken bool) {
 		_, _ = unix.Read(int(fds[0].Fd), count[:]) // cannot fail once rung
 	}
 	return errno != 0 || n > 0
-}
-
-// hurry asks the kernel to wake the calling thread on time, and returns a
-// function that undoes it. Whatever is refused shows as lateness in the Stats.
-func hurry() (undo func()) {
-	_ = unix.Prctl(unix.PR_SET_TIMERSLACK, 1, 0, 0, 0)
-	old, err := unix.SchedGetAttr(0, 0)
-	if err != nil {
-		return func() {}
-	}
-	// The lowest real-time priority puts the wire ahead of the nodes, as a cable
-	// would be. On a single processor it could starve a thread that it waits for.
-	realTime := unix.SchedAttr{Policy: unix.SCHED_FIFO, Priority: 1}
-	if runtime.NumCPU() == 1 || unix.SchedSetAttr(0, &realTime, 0) != nil {
-		// From Linux 6.12 a short slice lets a waking thread preempt others,
-		// and needs no privilege.
-		brief := *old
-		brief.Runtime = uint64(100 * time.Microsecond)
-		_ = unix.SchedSetAttr(0, &brief, 0)
-	}
-	return func() { _ = unix.SchedSetAttr(0, old, 0) }
 }

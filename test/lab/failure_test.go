@@ -63,6 +63,15 @@ func TestAgentThatDiesUnaskedBreaksTheLab(t *testing.T) {
 	}
 }
 
+func TestWireThatDiesBreaksTheLab(t *testing.T) {
+	l := start(t, "{nodes: {a: {}, b: {}}, links: [{ends: [a, b], delay: 1ms}]}")
+	delivers(t, l, "a", "b", 1)
+	_, _ = l.Exec(t.Context(), lab.Command{Node: "a", Args: []string{"sh", "-c",
+		`for p in /proc/[0-9]*; do [ "$(tr -d '\0' <$p/cmdline)" = emu-wire ] && kill -KILL ${p#/proc/}; done`}})
+	labtest.Eventually(t, "the lab to break", func() bool { return l.Broken().Err() != nil })
+	wantError(t, context.Cause(l.Broken()), "the wire ended with signal: killed")
+}
+
 func TestBrokenLabReadsTheReceiversThatAreLeft(t *testing.T) {
 	l := start(t, `
 nodes: {s: {kind: switch}, a: {kind: host}, b: {kind: host}, r: {kind: host}}
