@@ -78,12 +78,8 @@ func (c *controller) reply(id uint64, reply ctl.Reply) {
 	if err != nil { // a gauge that is not a number
 		frame, err = ipc.Encode(ctl.Reply{ID: id, Error: err.Error()}, 0)
 	}
-	for len(frame) > 0 && err == nil {
-		var n int
-		if n, err = unix.SendmsgN(c.fd, frame, nil, nil, unix.MSG_NOSIGNAL); errors.Is(err, unix.EINTR) {
-			n, err = 0, nil
-		}
-		frame = frame[n:]
+	if err == nil {
+		err = ipc.Write(c.fd, frame)
 	}
 	if err != nil {
 		c.loop.End(err)

@@ -31,6 +31,7 @@ func run(roles []Role, args []string) error {
 	}
 	switch mode {
 	case ctl.ModeNode:
+		growStack(len(args))
 		return serveNode(roles, controlFD)
 	case ctl.ModePlan:
 		return servePlans(roles, os.Stdin, os.Stdout)
@@ -41,6 +42,15 @@ func run(roles []Role, args []string) error {
 		return nil
 	}
 	return errors.New("this is the agent that emu starts in each node; run `emu help` instead")
+}
+
+// growStack makes room for a node's first request in one step. Doubling from
+// deep inside the JSON decoder would copy the stack, and touch new pages, each time.
+//
+//go:noinline
+func growStack(i int) byte {
+	var room [8 << 10]byte
+	return room[i%len(room)]
 }
 
 // serveSpawns is given the path of its socket if it is a container's first process.

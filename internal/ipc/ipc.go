@@ -56,8 +56,7 @@ type Decoder[T any] struct {
 func (d *Decoder[T]) Fill(fd int) error {
 	d.data = slices.Grow(d.data, max(readSize, len(d.data)))
 	var control [unix.SizeofCmsghdr + 4*maxFiles]byte
-	n, controlLen, flags, _, err := unix.Recvmsg(fd, d.data[len(d.data):cap(d.data)], control[:],
-		unix.MSG_DONTWAIT|unix.MSG_CMSG_CLOEXEC)
+	n, controlLen, flags, err := receive(fd, d.data[len(d.data):cap(d.data)], control[:])
 	switch {
 	case err != nil:
 		return err

@@ -26,6 +26,7 @@ import (
 const (
 	loopbackIndex = 1
 	bridgeName    = "br0"
+	sysctlBatch   = 64 // nodes
 )
 
 type node struct {
@@ -80,6 +81,9 @@ func (s *server) createNode(ctx context.Context, n *node) (err error) {
 	if spec := containerOf(s.plan, n.Node); spec != nil {
 		return s.createContainer(ctx, n, spec)
 	}
+	if (n.index+1)%sysctlBatch == 0 {
+		s.forgetSysctls()
+	}
 	n.place = bare{s, n}
 	n.ns, err = nsenter.Create(func() error { return s.setSysctls(n) })
 	return err
@@ -106,8 +110,7 @@ func (s *server) readInherited() (err error) {
 	return nil
 }
 
-// setSysctls writes only what differs: the kernel finds a sysctl by searching
-// through all namespaces' entries of that name.
+// setSysctls writes only what differs.
 func (s *server) setSysctls(n *node) error {
 	for name, value := range sysctls {
 		if name == forwarding && n.Kind == topo.Router {

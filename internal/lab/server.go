@@ -46,6 +46,7 @@ type server struct {
 	links      []*link
 	hops       int               // no path has more links
 	inherited  map[string]string // sysctls, as a new namespace has them
+	ownProc    bool              // /proc is not the host's
 	spawner    *spawn.Client
 	hidden     *netlink.Handle // of the server's own network namespace
 	containers *containers     // nil unless a node is one

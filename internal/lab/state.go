@@ -19,6 +19,8 @@ import (
 // not show what was there anyway.
 const stateDir = "/sys/fs/cgroup"
 
+const procFlags = unix.MS_NOSUID | unix.MS_NODEV | unix.MS_NOEXEC
+
 func statePath(parts ...string) string {
 	return filepath.Join(append([]string{stateDir}, parts...)...)
 }
@@ -29,7 +31,7 @@ func (s *server) mountState() error {
 	}
 	// Where a container masks part of /proc the kernel refuses another. Commands
 	// then see the host's process numbers there, which harms nothing else.
-	_ = unix.Mount("proc", "/proc", "proc", unix.MS_NOSUID|unix.MS_NODEV|unix.MS_NOEXEC, "")
+	s.ownProc = unix.Mount("proc", "/proc", "proc", procFlags, "") == nil
 	if err := unix.Mount("emu", stateDir, "tmpfs", unix.MS_NOSUID|unix.MS_NODEV, "mode=755"); err != nil {
 		return fmt.Errorf("mounting the lab's files on %s: %w", stateDir, err)
 	}
@@ -48,6 +50,15 @@ func (s *server) mountState() error {
 		}
 	}
 	return nil
+}
+
+// forgetSysctls drops the kernel's cached paths under the lab's own /proc. It finds
+// a sysctl by searching through those of all namespaces, so without this each new
+// node would take longer than the last. A refusal costs only that time.
+func (s *server) forgetSysctls() {
+	if s.ownProc {
+		_ = unix.Mount("", "/proc", "", unix.MS_REMOUNT|procFlags, "")
+	}
 }
 
 func hostsFile(g *topo.Graph) string {

@@ -149,7 +149,9 @@ func (l *Loop) Run() error {
 // turn handles what is ready now, and reports whether there was anything.
 func (l *Loop) turn(events []unix.EpollEvent) (busy bool) {
 	for l.Held() && !l.ended {
-		_, _ = unix.Poll([]unix.PollFd{{Fd: int32(l.only), Events: unix.POLLIN}}, -1) // a signal only costs a turn
+		if !readable(l.only) {
+			return false // each new event wakes the loop, even while older ones are left unread
+		}
 		l.watches[int32(l.only)].ready(unix.EPOLLIN)
 	}
 	busy = l.runDeferred()
@@ -177,6 +179,13 @@ func (l *Loop) turn(events []unix.EpollEvent) (busy bool) {
 	l.runDeferred()
 	l.arm()
 	return busy || n > 0
+}
+
+// readable errs towards yes.
+func readable(fd int) bool {
+	watched, now := unix.PollFd{Fd: int32(fd), Events: unix.POLLIN}, unix.Timespec{}
+	n, _, errno := unix.RawSyscall6(unix.SYS_PPOLL, uintptr(unsafe.Pointer(&watched)), 1, uintptr(unsafe.Pointer(&now)), 0, 0, 0)
+	return n > 0 || errno != 0
 }
 
 func (l *Loop) runDeferred() bool {

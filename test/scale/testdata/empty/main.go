@@ -1,11 +1,12 @@
-// Command empty is the least that a Go process in each node could be: it says
-// that it has started, and waits for its input to end.
+// Command empty is the least that a node's process can be: it says that it has
+// started, and answers each byte of its input until that ends.
 package main
 
 import "syscall"
 
 func main() {
 	var b [1]byte
-	_, _ = syscall.Write(1, b[:])
-	_, _ = syscall.Read(0, b[:])
+	for n := 1; n > 0; n, _ = syscall.Read(0, b[:]) {
+		_, _ = syscall.Write(1, b[:])
+	}
 }
