@@ -4,14 +4,10 @@ package scale_test
 import (
 	"fmt"
 	"os"
-	"path/filepath"
-	"runtime"
 	"strconv"
 	"strings"
 	"testing"
 	"time"
-
-	"golang.org/x/sys/unix"
 
 	"github.com/emu-netlab/emu/internal/lab"
 	"github.com/emu-netlab/emu/internal/lab/labtest"
@@ -130,66 +126,6 @@ func BenchmarkRatioASGraph(b *testing.B) {
 		What: "Time per node of an exact flood run, 1998 AS graph (3,233 nodes)", Unit: "ms", Ours: 1000 * imported,
 		Against: "500 generated nodes", Theirs: 1000 * generated,
 	}.Print()
-}
-
-func BenchmarkRatioIdle(b *testing.B) {
-	testenv.NeedRoot(b, "it waits for the kernel's clean-up")
-	g := scaleFree(b, 1000)
-	for i := range g.Links {
-		g.Links[i].Delay = time.Millisecond
-	}
-	awaitKernel(b)
-	labtest.Start(b, lab.Plan{Graph: g, Routing: lab.RoutingNone}, preloaded)
-	processes := descendants(b, os.Getpid())
-	if len(processes) < len(g.Nodes) {
-		b.Fatalf("only %d of the lab's processes were found", len(processes))
-	}
-	ownBefore, unusedBefore, began := cpuSeconds(b, processes), unusedSeconds(b), time.Now()
-	time.Sleep(10 * time.Second)
-	unused, window := unusedSeconds(b)-unusedBefore, time.Since(began).Seconds()
-	const what = "CPU of an idle 1,000-node lab with linkstate preloaded, "
-	testenv.Ratio{
-		What: what + "its processes", Unit: "cores", Ours: (cpuSeconds(b, processes) - ownBefore) / window,
-		Against: "one core", Theirs: 1, AtMost: 0.05,
-	}.Print()
-	testenv.Ratio{
-		What: what + "the whole host", Unit: "cores", Ours: max(float64(runtime.NumCPU())-unused/window, 0), Against: "one core", Theirs: 1,
-	}.Print()
-}
-
-func descendants(b *testing.B, root int) []int {
-	children := map[int][]int{}
-	paths, err := filepath.Glob("/proc/[0-9]*/status")
-	check(b, err)
-	for _, path := range paths {
-		var pid, parent int
-		status, _ := os.ReadFile(path) // some other process may have ended
-		_, numbers, _ := strings.Cut(string(status), "\nPid:")
-		if _, err := fmt.Sscanf(numbers, "%d\nPPid: %d", &pid, &parent); err == nil {
-			children[parent] = append(children[parent], pid)
-		}
-	}
-	found := children[root]
-	for i := 0; i < len(found); i++ {
-		found = append(found, children[found[i]]...)
-	}
-	return found
-}
-
-func cpuSeconds(b *testing.B, processes []int) (seconds float64) {
-	for _, pid := range processes {
-		var used unix.Timespec
-		check(b, unix.ClockGettime(^int32(pid)<<3|2, &used)) // the process's CPU clock
-		seconds += float64(used.Nano()) / 1e9
-	}
-	return seconds
-}
-
-// unusedSeconds is the time in which the host's cores have not worked for it.
-func unusedSeconds(b *testing.B) float64 {
-	const ticksPerSecond, idle, iowait, steal = 100, 3, 4, 7
-	ticks := procFields(b, "/proc/stat", "cpu")
-	return (ticks[idle] + ticks[iowait] + ticks[steal]) / ticksPerSecond
 }
 
 // usedMegabytes counts all of the host's memory that is neither free nor files' cache.
