@@ -70,8 +70,8 @@ func measureAgreement(m *agent.Measurement, running []*witness) {
 	var last summary
 	reached, digests := 0, map[uint64]bool{}
 	for _, w := range running {
-		digests[w.Digest] = true
-		newest := w.Newest.summary()
+		digests[w.digest] = true
+		newest := w.newest
 		if newest.after(last) {
 			last, reached = newest, 0
 		}

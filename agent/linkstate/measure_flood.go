@@ -39,10 +39,10 @@ func newSpread(running []*witness) *spread {
 	s := &spread{running: running, changes: map[key][]change{}}
 	var since time.Duration
 	for _, w := range running {
-		since = max(since, w.ArrivalsSince)
+		since = max(since, w.arrivals.since)
 	}
 	for _, w := range running {
-		for _, a := range w.arrivals {
+		for _, a := range w.arrivals.records {
 			if a.Cause == originated && a.At >= since {
 				k := a.summary().key
 				s.changes[k] = append(s.changes[k], change{summary: a.summary()})
@@ -60,12 +60,12 @@ func newSpread(running []*witness) *spread {
 
 func (s *spread) follow(w *witness) {
 	known, came := map[key]int{}, map[summary]bool{}
-	for _, a := range w.arrivals {
+	for _, a := range w.arrivals.records {
 		k := a.summary().key
 		changes := s.changes[k]
 		told := sort.Search(len(changes), func(i int) bool { return changes[i].sequence > a.Sequence })
 		for ; known[k] < told; known[k]++ {
-			s.delays = append(s.delays, max(0, a.At-max(changes[known[k]].sequence, w.Restarted)))
+			s.delays = append(s.delays, max(0, a.At-max(changes[known[k]].sequence, w.restarted)))
 		}
 		if told > 0 && changes[told-1].sequence == a.Sequence && a.Cause == flooded && !came[a.summary()] {
 			came[a.summary()] = true
@@ -123,7 +123,7 @@ func overTime(name, xLabel, yLabel string, span time.Duration, at func(time.Dura
 func (s *spread) measureTraffic(m *agent.Measurement) {
 	var sends []arrival
 	for _, w := range s.running {
-		for _, a := range w.arrivals {
+		for _, a := range w.arrivals.records {
 			if a.Sent > 0 && a.At >= s.first {
 				sends = append(sends, a)
 			}
@@ -148,7 +148,7 @@ func (s *spread) measureHops(m *agent.Measurement) {
 	var atHop []float64
 	origins := map[*witness]float64{}
 	for _, w := range s.running {
-		for _, a := range w.arrivals {
+		for _, a := range w.arrivals.records {
 			if a.Cause != flooded || a.At < s.first {
 				continue
 			}

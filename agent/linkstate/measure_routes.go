@@ -90,11 +90,11 @@ func addLevel(s *agent.Series, from, to time.Duration, y float64) {
 func replayRoutes(running []*witness, nodes int) (initial breakage, steps []breakage) {
 	undos, present := map[routerID][]undo{}, map[routerID][]undo{}
 	for _, w := range running {
-		for _, c := range slices.Backward(w.changes) {
+		for _, c := range slices.Backward(w.routes.records) {
 			undos[c.Before.To] = append(undos[c.Before.To], undo{router: w.id, routeChange: c})
 		}
-		if w.RoutesSince > 0 {
-			undos[noRouter] = append(undos[noRouter], undo{w.id, routeChange{At: w.RoutesSince}, true})
+		if w.routes.since > 0 {
+			undos[noRouter] = append(undos[noRouter], undo{w.id, routeChange{At: w.routes.since}, true})
 		}
 		for _, hop := range w.hops {
 			present[hop.To] = append(present[hop.To], undo{router: w.id, routeChange: routeChange{Before: hop}})

@@ -3,6 +3,7 @@ package linkstate
 import (
 	"bytes"
 	"net/netip"
+	"reflect"
 	"slices"
 	"testing"
 	"time"
@@ -72,8 +73,10 @@ func FuzzMessages(f *testing.F) {
 	}
 	f.Add((&router{}).Report())
 	f.Fuzz(func(t *testing.T, datagram []byte) {
-		if r, err := decodeReport(datagram); err == nil && len(r.arrivals) != int(r.Arrivals) {
-			t.Fatalf("a report of %d arrivals gave %d", r.Arrivals, len(r.arrivals))
+		if r, err := decodeReport(datagram); err == nil {
+			if again, err := decodeReport(r.encode()); err != nil || !reflect.DeepEqual(again, r) {
+				t.Fatalf("the report %+v came back as %+v, %v", r, again, err)
+			}
 		}
 		again := reencode(datagram)
 		if again == nil {

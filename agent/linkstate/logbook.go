@@ -1,0 +1,106 @@
+package linkstate
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"github.com/emu-netlab/emu/agent/internal/lsdb"
+)
+
+// logLimit bounds each of a router's logs. A full log loses its older half.
+const logLimit = 4096
+
+// logbook is what a router notes for Measure.
+type logbook struct {
+	restarted time.Duration
+	arrivals  history[arrival]
+	routes    history[routeChange]
+	hops      map[routerID]firstHop // as installed
+	down      map[int]bool          // interfaces without carrier
+}
+
+// history is complete from the time since.
+type history[T interface{ when() time.Duration }] struct {
+	since   time.Duration
+	records []T
+}
+
+func (h *history[T]) add(record T) {
+	if len(h.records) == logLimit {
+		h.since = h.records[logLimit/2-1].when() + 1
+		h.records = slices.Delete(h.records, 0, logLimit/2)
+	}
+	h.records = append(h.records, record)
+}
+
+type cause uint8
+
+const (
+	originated cause = iota
+	flooded          // the first copy of a flood came, or the flood began here
+	fetched
+)
+
+// arrival is a version of an advertisement passing through a router.
+type arrival struct {
+	At, Sequence time.Duration
+	Origin       routerID
+	Part, Sent   uint16
+	Hops         uint8
+	Cause        cause
+}
+
+func (a arrival) when() time.Duration { return a.At }
+func (a arrival) summary() summary    { return summary{key{a.Origin, a.Part}, a.Sequence} }
+
+// firstHop is where a router sends packets for another.
+type firstHop struct {
+	To, Via routerID // Via is noRouter where there is no route
+	Iface   uint16
+}
+
+// routeChange undoes a change: it holds the route as it was before. If To is
+// noRouter, the carrier of Iface changed instead.
+type routeChange struct {
+	At     time.Duration
+	Before firstHop
+}
+
+func (c routeChange) when() time.Duration { return c.At }
+
+func (r *router) note(a lsa, hops uint8, sent int, why cause) {
+	k := a.key()
+	r.log.arrivals.add(arrival{r.env.Now(), a.sequence(), k.origin, k.part, uint16(min(sent, math.MaxUint16)), hops, why})
+}
+
+func (r *router) noteRoutes(t *lsdb.Topology) {
+	hops := make(map[routerID]firstHop, len(t.Routers))
+	for i, path := range t.Paths() {
+		if to, link := routerID(t.Routers[i].ID), path.First; link != nil {
+			hops[to] = firstHop{to, routerID(t.Routers[link.To].ID), uint16(link.Iface)}
+		}
+	}
+	now := r.env.Now()
+	for to, before := range r.log.hops {
+		if hops[to] != before {
+			r.log.routes.add(routeChange{now, before})
+		}
+	}
+	for to := range hops {
+		if _, had := r.log.hops[to]; !had {
+			r.log.routes.add(routeChange{now, firstHop{To: to, Via: noRouter}})
+		}
+	}
+	r.log.hops = hops
+}
+
+func (r *router) noteCarrier(iface int, up bool) {
+	if r.log.down == nil {
+		r.log.down = map[int]bool{}
+	}
+	if r.log.down[iface] == up {
+		r.log.down[iface] = !up
+		r.log.routes.add(routeChange{r.env.Now(), firstHop{To: noRouter, Iface: uint16(iface)}})
+	}
+}
