@@ -82,13 +82,15 @@ func followSize(terminal *os.File) (stop func()) {
 	resized := make(chan os.Signal, 1)
 	signal.Notify(resized, syscall.SIGWINCH)
 	_ = pty.InheritSize(os.Stdin, terminal) // without a size, programs assume 80×24
-	go func() {
+	var follower sync.WaitGroup
+	follower.Go(func() {
 		for range resized {
 			_ = pty.InheritSize(os.Stdin, terminal)
 		}
-	}()
+	})
 	return func() {
 		signal.Stop(resized)
 		close(resized)
+		follower.Wait()
 	}
 }
