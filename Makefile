@@ -40,8 +40,10 @@ fuzz: ## every fuzz target, for FUZZTIME each
 bench: ## the table in docs/performance.md; as root, on an idle machine
 	@scripts/bench.sh '$(BENCH)'
 
+# linkstate runs alone: on saturated cores its bounded logs take all that time to fill.
 soak: build ## ten minutes of churn for each role, watching memory
-	scripts/soak.sh
+	scripts/soak.sh 600 atcast mrp mar
+	scripts/soak.sh 600 linkstate
 
 test-dist: ## the tarballs, make install and go install, from the last commit
 	go test -count=1 -tags ship -timeout 20m ./test/ship

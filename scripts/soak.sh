@@ -1,12 +1,10 @@
 #!/usr/bin/env bash
-# Runs the churn experiments of some roles (default: all) side by side for $1
-# seconds (default 600). It fails if one fails, or if the memory or the
-# descriptors of its processes have grown by a tenth.
+# Runs some roles' churn experiments side by side. It fails if one fails, or if
+# the memory or the descriptors of its processes have grown by a tenth.
 set -euo pipefail
 cd "$(dirname "$0")/.."
-seconds=${1:-600}
-roles=("${@:2}")
-[ ${#roles[@]} -gt 0 ] || roles=(linkstate atcast mrp mar)
+[ $# -ge 2 ] || { echo "usage: $0 SECONDS ROLE..." >&2; exit 2; }
+seconds=$1 roles=("${@:2}")
 work=$(mktemp -d)
 
 # Prints three sums over a process and its descendants: the anonymous memory in
