@@ -32,8 +32,11 @@ func TestAgentThatExitsAtOnceIsNamed(t *testing.T) {
 
 // signalRouter sees only the lab's agents, since a lab has its own process numbers.
 func signalRouter(t *testing.T, l *labtest.Lab, signal string) {
-	_, _ = l.Exec(t.Context(), lab.Command{Node: "a", Args: []string{"sh", "-c",
-		`for p in /proc/[0-9]*; do [ "$(tr '\0' ' ' <$p/cmdline | cut -d' ' -f2,3)" = "node r" ] && kill -` + signal + ` ${p#/proc/}; done`}})
+	_, _ = l.Exec(t.Context(), lab.Command{Node: "a", Args: []string{"sh", "-c", signalScript(signal)}})
+}
+
+func signalScript(signal string) string {
+	return `for p in /proc/[0-9]*; do [ "$(tr '\0' ' ' <$p/cmdline | cut -d' ' -f2,3)" = "node r" ] && kill -` + signal + ` ${p#/proc/}; done`
 }
 
 func TestSilentAgentCannotOutlastAnInterruption(t *testing.T) {

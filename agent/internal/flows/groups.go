@@ -62,6 +62,7 @@ func (s *Service) Change(join bool, m ctl.Membership, done func()) error {
 		done()
 		return nil
 	}
+	s.groups.watch.CatchUp() // an unread report may repeat an earlier change of the same group
 	r := &report{group: changed.As4()}
 	r.timer = s.loop.NewTimer(func() {
 		delete(s.groups.awaited, r)

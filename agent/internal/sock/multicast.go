@@ -73,13 +73,20 @@ func (s *Set) listenPackets(protocol uint16, ifindex int, receive func(int, []by
 		m.abort()
 		return nil, fmt.Errorf("opening a packet socket: %w", err)
 	}
-	s.loop.Watch(in, unix.EPOLLIN, m.read)
+	s.loop.Watch(in, unix.EPOLLIN, func(uint32) { m.readBatch() })
 	return m, nil
 }
 
-func (m *Multicast) read(uint32) {
+// CatchUp handles all that has arrived, without waiting for the loop's turn.
+func (m *Multicast) CatchUp() {
+	for m.readBatch() == batchSize {
+	}
+}
+
+func (m *Multicast) readBatch() int {
 	scratch := m.set.scratch
-	for i := range scratch.receive(m.in, false) {
+	count := scratch.receive(m.in, false)
+	for i := range count {
 		end, frame := scratch.received(i)
 		// A frame whose offload header makes no sense is lost, as a card would lose it.
 		_ = offload.Segments(frame, scratch.slot(batchSize), func(frame []byte) {
@@ -93,6 +100,7 @@ func (m *Multicast) read(uint32) {
 			m.receive(int(end.name.Ifindex), packet)
 		})
 	}
+	return count
 }
 
 // Send queues an IPv4 packet, for the Ethernet address of its group (RFC 1112 §6.4).
