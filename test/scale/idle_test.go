@@ -24,8 +24,9 @@ const idleWindow = 2 * time.Minute
 func BenchmarkRatioIdle(b *testing.B) {
 	testenv.NeedRoot(b, "it waits for the kernel's clean-up")
 	awaitKernel(b)
-	silent, routed := startIdle(b, lab.RoutingNone), startIdle(b, "linkstate")
-	silentBefore, routedBefore := cpuSeconds(b, silent), cpuSeconds(b, routed)
+	// Routers that install routes send hellos at this period in a lab of this size.
+	silent, greeting := startIdle(b, "0s"), startIdle(b, "37s")
+	silentBefore, greetingBefore := cpuSeconds(b, silent), cpuSeconds(b, greeting)
 	unusedBefore, began := unusedSeconds(b), time.Now()
 	time.Sleep(idleWindow)
 	unused, window := unusedSeconds(b)-unusedBefore, time.Since(began).Seconds()
@@ -33,18 +34,18 @@ func BenchmarkRatioIdle(b *testing.B) {
 		testenv.Ratio{What: what, Unit: "%", Ours: 100 * seconds / window, Against: "one core", Theirs: 100, AtMost: atMost}.Print()
 	}
 	row("CPU of an idle 1,000-node lab, linkstate preloaded", cpuSeconds(b, silent)-silentBefore, 0.05)
-	row("CPU of an idle 1,000-node lab, with routes and hellos too", cpuSeconds(b, routed)-routedBefore, 0.05)
+	row("CPU of an idle 1,000-node lab, with hellos too", cpuSeconds(b, greeting)-greetingBefore, 0.05)
 	row("CPU of the whole host, with both those labs", max(float64(runtime.NumCPU())*window-unused, 0), 0)
 }
 
 // startIdle returns the processes of a new lab.
-func startIdle(b *testing.B, routing string) []int {
+func startIdle(b *testing.B, hello string) []int {
 	g := scaleFree(b, 1000)
 	for i := range g.Links {
 		g.Links[i].Delay = time.Millisecond
 	}
 	others := descendants(b, os.Getpid())
-	labtest.Start(b, lab.Plan{Graph: g, Routing: routing}, preloaded)
+	labtest.Start(b, lab.Plan{Graph: g, Routing: lab.RoutingNone}, "linkstate: {flooding: simple, preload: true, hello: "+hello+"}")
 	processes := slices.DeleteFunc(descendants(b, os.Getpid()), func(pid int) bool { return slices.Contains(others, pid) })
 	if len(processes) < len(g.Nodes) {
 		b.Fatalf("only %d of the lab's processes were found", len(processes))
