@@ -67,6 +67,11 @@ func TestViewFollowsTheLab(t *testing.T) {
 	tab.ClickAcross("#stage", 0.35)
 	tab.Await("#details", "7 ms, 1 Mbit/s")
 	tab.Await("#details", "dropped")
+	tab.Await("#plots figure:nth-child(1)", "load (Mbit/s)")
+	tab.Await("#plots figure:nth-child(2)", "first, west → "+markup)
+	if !browser.Value[bool](tab, "[...document.querySelectorAll('#plots figure')].every(f => f.querySelector('.cursor') && !f.querySelector('a.save').hidden)") {
+		t.Error("a plot lacks its cursor, or cannot be saved")
+	}
 
 	b.emu("do", "partition: {groups: [west, east]}", "node: {name: east, state: paused}")
 	tab.Await("#moment", "Partition between")
@@ -98,6 +103,7 @@ func TestViewRefusesStrangers(t *testing.T) {
 		{"GET", "/" + token, "", http.StatusOK},
 		{"GET", "/now" + token, "localhost:9000", http.StatusOK},
 		{"GET", "/", "", http.StatusForbidden},
+		{"GET", "/plots", "", http.StatusForbidden},
 		{"GET", "/now?token=", "", http.StatusForbidden},
 		{"GET", "/table" + token + "X&node=west", "", http.StatusForbidden},
 		{"GET", "/" + token, "rebound.example:" + address.Port(), http.StatusMisdirectedRequest},

@@ -79,6 +79,7 @@ func (s *Server) Serve(ctx context.Context) error {
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /{$}", s.servePage)
 	mux.HandleFunc("GET /now", s.serveMoment)
+	mux.HandleFunc("GET /plots", s.servePlots)
 	mux.HandleFunc("GET /table", s.serveTable)
 	server := &http.Server{Handler: s.guard(mux), ReadHeaderTimeout: 10 * time.Second}
 	stop := func() { server.Close() }
@@ -115,9 +116,15 @@ func namesLoopback(hostHeader string) bool {
 	return strings.EqualFold(host, "localhost") || err == nil && addr.IsLoopback()
 }
 
-func (s *Server) servePage(w http.ResponseWriter, _ *http.Request) {
-	w.Header().Set("Content-Type", "text/html; charset=utf-8")
-	_, _ = w.Write(s.page) // the browser has left
+func (s *Server) servePage(w http.ResponseWriter, _ *http.Request) { writeHTML(w, s.page) }
+
+func (s *Server) servePlots(w http.ResponseWriter, _ *http.Request) {
+	plots, err := report.LivePlots(s.watcher.graph, s.watcher.remembered())
+	if err != nil {
+		http.Error(w, err.Error(), http.StatusInternalServerError)
+		return
+	}
+	writeHTML(w, plots)
 }
 
 func (s *Server) serveMoment(w http.ResponseWriter, r *http.Request) {
@@ -131,6 +138,11 @@ func (s *Server) serveMoment(w http.ResponseWriter, r *http.Request) {
 
 func (s *Server) serveTable(w http.ResponseWriter, r *http.Request) {
 	writeJSON(w, readTable(r.Context(), s.lab, r.URL.Query().Get("node"), r.URL.Query().Get("name")))
+}
+
+func writeHTML(w http.ResponseWriter, text []byte) {
+	w.Header().Set("Content-Type", "text/html; charset=utf-8")
+	_, _ = w.Write(text) // the browser has left
 }
 
 func writeJSON[T replay.Moment | table](w http.ResponseWriter, value T) {

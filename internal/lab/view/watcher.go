@@ -19,6 +19,8 @@ const (
 	minPeriod = 500 * time.Millisecond
 	// rest is how many times as long as a reading of all links has taken the watcher then leaves the lab alone.
 	rest = 10
+	// memory and mostLanes bound the periods that are kept for the plots.
+	memory, mostLanes = 10 * time.Minute, 1_000_000
 )
 
 // watcher reads a lab only when a page asks. It is safe for concurrent use.
@@ -30,8 +32,9 @@ type watcher struct {
 	mu        sync.Mutex
 	counts    [][2]lab.Traffic
 	read, due time.Duration
-	period    time.Duration
-	lanes     []replay.Lane // of the last period
+	last      replay.Period
+	periods   []replay.Period
+	lanes     int // in all the periods
 }
 
 func newWatcher(l *lab.Lab, g *topo.Graph) *watcher {
@@ -49,31 +52,48 @@ func (w *watcher) now(ctx context.Context) (replay.Moment, error) {
 		return replay.Moment{}, err
 	}
 	m := replay.NewMoment((clock.Now() - w.began).Seconds(), w.changes(status))
-	m.Period, m.Lanes, m.Failure = w.period.Seconds(), w.lanes, status.Failure
+	m.Period, m.Failure = w.last, status.Failure
 	return m, nil
 }
 
-// readTraffic leaves the period at zero, which stands for unknown, unless it has two readings.
+// readTraffic leaves the last period unknown unless it has two readings.
 func (w *watcher) readTraffic(ctx context.Context) {
 	began, before, since := clock.Now(), w.counts, w.read
 	counts, err := w.lab.Traffic(ctx)
 	w.counts, w.read = counts, clock.Now()
 	w.due = w.read + max(minPeriod, rest*(w.read-began))
-	w.period, w.lanes = 0, nil
+	w.last = replay.Period{}
 	if err != nil || len(before) != len(counts) {
 		return
 	}
-	w.period = w.read - since
+	w.last = replay.Period{End: (w.read - w.began).Seconds(), Seconds: (w.read - since).Seconds()}
 	growth := func(from, to uint64) uint64 { return to - min(from, to) } // a reset may have come between
 	for link, both := range counts {
 		for from, now := range both {
 			then := before[link][from]
 			lane := replay.Lane{Link: link, From: from, Bytes: growth(then.Bytes, now.Bytes), Drops: growth(then.Drops, now.Drops)}
 			if lane.Bytes+lane.Drops > 0 {
-				w.lanes = append(w.lanes, lane)
+				w.last.Lanes = append(w.last.Lanes, lane)
 			}
 		}
 	}
+	w.remember(w.last)
+}
+
+func (w *watcher) remember(p replay.Period) {
+	w.periods = append(w.periods, p)
+	w.lanes += len(p.Lanes)
+	for w.lanes > mostLanes || len(w.periods) > 1 && w.periods[0].End < p.End-memory.Seconds() {
+		w.lanes -= len(w.periods[0].Lanes)
+		w.periods = w.periods[1:]
+	}
+}
+
+// remembered returns periods that no later reading changes.
+func (w *watcher) remembered() []replay.Period {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.periods
 }
 
 // changes lead from the page's graph, with all well, to a status.

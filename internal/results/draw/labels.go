@@ -68,7 +68,7 @@ func (p *picture) drawLabels() (unlabelled int) {
 	}
 	p.printf(`<g text-anchor="middle" stroke="#fff" stroke-width="3" stroke-linejoin="round" paint-order="stroke">`)
 	l.writeNames(nodes)
-	p.printf(`<g fill="%s" font-size="%g">`, quiet, settingsSize)
+	p.printf(`<g fill="%s" font-size="%g">`, Colours.Quiet, settingsSize)
 	unlabelled = l.writeSettings()
 	p.printf(`</g></g>`)
 	return unlabelled

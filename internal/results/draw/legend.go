@@ -21,7 +21,7 @@ func (l *legend) add(symbol func(at point) string, text string) {
 	}
 	y, indent := (l.rows-0.6)*lineHeight, -6.0
 	if symbol != nil {
-		fmt.Fprintf(l, `<g stroke="%s" stroke-width="0.8">%s</g>`, ink, symbol(complex(l.x, y)))
+		fmt.Fprintf(l, `<g stroke="%s" stroke-width="0.8">%s</g>`, Colours.Ink, symbol(complex(l.x, y)))
 		indent = 11
 	}
 	fmt.Fprintf(l, `<text x="%.0f" y="%.0f">%s</text>`, l.x+indent, y+4, escape(text))
@@ -38,7 +38,7 @@ func (p *picture) legend(width float64, note string) *legend {
 	for _, label := range p.labels {
 		l.addNode(topo.Router, p.markColour(label), label)
 	}
-	for i, colour := range timeColours {
+	for i, colour := range Colours.Times {
 		if p.span > 0 {
 			l.addNode(topo.Router, colour, "by "+durationText(p.timeBound(i)))
 		}

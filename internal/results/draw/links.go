@@ -127,9 +127,9 @@ func (l *Layout) rateRange() (low, high topo.Rate) {
 
 // drawLinks makes faster links wider. Links that look alike share a path, which keeps a large picture small.
 func (p *picture) drawLinks() {
-	colour := linkColour
+	colour := Colours.Link
 	if len(p.inFocus) > 0 {
-		colour = faint
+		colour = Colours.Faint
 	}
 	// Thin lines let the density of a large graph show.
 	thin := min(max(25/math.Sqrt(float64(len(p.graph.Links))), 0.15), 1.5)

@@ -25,17 +25,6 @@ type Failures struct {
 	Label string // in the legend
 }
 
-const failureColour = "#cf3030"
-
-// markColours can be told apart with the common kinds of colour blindness.
-var markColours = []string{"#0072b2", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#f0e442", "#000000"}
-
-// timeColours grow lighter, so that their order survives a grey print.
-var timeColours = []string{"#3b1f6e", "#2f6c9e", "#2aa889", "#c9d93b"}
-
-// timedMarkColours are unlike any of timeColours.
-var timedMarkColours = []string{edgeColour, "#000000", "#cc79a7", "#e69f00"}
-
 // focus finds what the overlay touches.
 func (p *picture) focus() {
 	labels := map[string]bool{}
@@ -59,9 +48,9 @@ func (p *picture) focus() {
 }
 
 func (p *picture) markColour(label string) string {
-	colours := markColours
+	colours := Colours.Marks
 	if len(p.overlay.Times) > 0 {
-		colours = timedMarkColours
+		colours = Colours.TimedMarks
 	}
 	i, _ := slices.BinarySearch(p.labels, label)
 	return colours[i%len(colours)]
@@ -69,17 +58,17 @@ func (p *picture) markColour(label string) string {
 
 // timeBound is the latest time, from the earliest on, that has a colour of timeColours.
 func (p *picture) timeBound(colour int) time.Duration {
-	return p.span / time.Duration(len(timeColours)) * time.Duration(colour+1)
+	return p.span / time.Duration(len(Colours.Times)) * time.Duration(colour+1)
 }
 
 func (p *picture) timeColour(at time.Duration) string {
-	last := len(timeColours) - 1
+	last := len(Colours.Times) - 1
 	for i := range last {
 		if at-p.earliest <= p.timeBound(i) {
-			return timeColours[i]
+			return Colours.Times[i]
 		}
 	}
-	return timeColours[last]
+	return Colours.Times[last]
 }
 
 // drawEdges bows those that are not links, lest they hide the ones that are.
@@ -95,12 +84,12 @@ func (p *picture) drawEdges() {
 		}
 		path.WriteString(p.between(edge[0], edge[1], nth).path())
 	}
-	p.printf(`<path fill="none" stroke="%s" stroke-width="%.1f" stroke-linecap="round" d="%s"/>`, edgeColour, p.radius/3, &path)
+	p.printf(`<path fill="none" stroke="%s" stroke-width="%.1f" stroke-linecap="round" d="%s"/>`, Colours.Edge, p.radius/3, &path)
 }
 
 func cross(at point, r float64) string {
 	return fmt.Sprintf(`<path stroke="%s" stroke-width="2.4" stroke-linecap="round" d="M%sl%sM%sl%s"/>`,
-		failureColour, xy(at-complex(r, r)), xy(complex(2*r, 2*r)), xy(at+complex(r, -r)), xy(complex(-2*r, 2*r)))
+		Colours.Fault, xy(at-complex(r, r)), xy(complex(2*r, 2*r)), xy(at+complex(r, -r)), xy(complex(-2*r, 2*r)))
 }
 
 // failedPlaces returns where the crosses go.

@@ -12,13 +12,7 @@ import (
 	"github.com/emu-netlab/emu/topo"
 )
 
-const (
-	ink, faint, linkColour, edgeColour = "#1f2933", "#c3cad2", "#7b8794", "#d55e00"
-	quiet                              = "#52606d"
-	fontSize, lineHeight               = 12.0, 22.0
-)
-
-var kindColours = map[topo.Kind]string{topo.Router: "#3d6fa5", topo.Host: "#ffffff", topo.Switch: "#e0a030"}
+const fontSize, lineHeight = 12.0, 22.0
 
 type picture struct {
 	*Layout
@@ -49,7 +43,7 @@ func (l *Layout) SVG(overlay Overlay) []byte {
 	legend := p.legend(width, note)
 	var svg bytes.Buffer
 	fmt.Fprintf(&svg, `<svg xmlns="http://www.w3.org/2000/svg" width="%.0f" height="%.0f" viewBox="0 0 %.0[1]f %.0[2]f" role="img" aria-label="%s" font-family="sans-serif" font-size="%g" fill="%s">`,
-		width, top+l.height+legend.rows*lineHeight, escape(cmp.Or(overlay.Title, fmt.Sprintf("%d nodes and %d links", len(l.at), len(l.graph.Links)))), fontSize, ink)
+		width, top+l.height+legend.rows*lineHeight, escape(cmp.Or(overlay.Title, fmt.Sprintf("%d nodes and %d links", len(l.at), len(l.graph.Links)))), fontSize, Colours.Ink)
 	svg.WriteString(`<rect width="100%" height="100%" fill="#fff"/>`)
 	if overlay.Title != "" {
 		fmt.Fprintf(&svg, `<text x="12" y="20" font-weight="bold">%s</text>`, escape(overlay.Title))
@@ -87,7 +81,7 @@ func (p *picture) byImportance() []int {
 }
 
 func (p *picture) drawNodes() {
-	p.printf(`<g stroke="%s" stroke-width="%.1f">`, ink, p.radius/8)
+	p.printf(`<g stroke="%s" stroke-width="%.1f">`, Colours.Ink, p.radius/8)
 	for _, i := range slices.Backward(p.byImportance()) {
 		node := p.graph.Nodes[i]
 		radius, fill, tip := p.radius, p.kindColour(node.Kind), node.Name
@@ -107,9 +101,9 @@ func (p *picture) drawNodes() {
 // kindColour lets the nodes step back behind an overlay.
 func (p *picture) kindColour(kind topo.Kind) string {
 	if len(p.inFocus) > 0 && kind != topo.Host {
-		return faint
+		return Colours.Faint
 	}
-	return kindColours[kind]
+	return Colours.Kinds[kind]
 }
 
 // shape draws a router as a circle, a host as a square and a switch as a diamond.

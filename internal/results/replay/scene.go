@@ -99,9 +99,15 @@ func describeChanges(changes []result.Change) []change {
 type Moment struct {
 	Time    float64  `json:"time_s"`
 	Changes []change `json:"changes"` // lead from the map, with all well, to this moment
-	Period  float64  `json:"period_s"`
-	Lanes   []Lane   `json:"lanes"` // over the last Period, without the idle ones
+	Period           // the last one
 	Failure string   `json:"failure,omitempty"`
+}
+
+// Period is the traffic between two readings of a lab's links. The zero value stands for unknown.
+type Period struct {
+	End     float64 `json:"-"`
+	Seconds float64 `json:"period_s"`
+	Lanes   []Lane  `json:"lanes"` // without the idle ones
 }
 
 // Lane is what one direction of a link did in a period.

@@ -7,9 +7,7 @@ import (
 	"html/template"
 	"sync"
 
-	"github.com/emu-netlab/emu/internal/results/draw"
 	"github.com/emu-netlab/emu/internal/results/replay"
-	"github.com/emu-netlab/emu/topo"
 )
 
 // A page plays its first run whatever its size, and further ones within these limits.
@@ -54,22 +52,7 @@ type pageScript struct {
 }
 
 var theScript = sync.OnceValue(func() pageScript {
-	saving, _ := templateFiles.ReadFile("templates/save.js") // it is embedded
-	text := string(saving) + replay.Script()
+	text := replay.Script()
 	hash := sha256.Sum256([]byte(text))
 	return pageScript{template.JS(text), base64.StdEncoding.EncodeToString(hash[:])}
 })
-
-// livePage is what the templates show of a lab that is up.
-type livePage struct {
-	Name     string
-	Scene    replay.Scene
-	Topology []figure
-}
-
-// LivePage returns the page that follows a lab. It asks its server for `now` and for `table`.
-func LivePage(name string, g *topo.Graph) ([]byte, error) {
-	s := &sheet{g, draw.NewLayout(g, 1)}
-	picture := figure{name: "topology", svg: s.layout.SVG(draw.Overlay{Title: topologyTitle(s)}), Wide: true}
-	return render("live", livePage{name, replay.Scene{Maps: []replay.Map{replay.NewMap(g, s.layout)}}, []figure{picture}})
-}

@@ -2,12 +2,14 @@
 
 const pollMillis = 200;
 
+const sleep = millis => new Promise(resolve => setTimeout(resolve, millis));
+
 // ask calls the server that sent the page, with the token that the page was opened with.
 async function ask(path, query = {}) {
 	const token = new URLSearchParams(location.search).get('token');
 	const answer = await fetch(`${path}?${new URLSearchParams({...query, token})}`);
 	if (!answer.ok) throw new Error(await answer.text());
-	return answer.json();
+	return answer;
 }
 
 class Feed {
@@ -27,14 +29,15 @@ class Feed {
 	async follow(onNews) {
 		for (;;) {
 			try {
-				this.add(await ask('now'));
+				const answer = await ask('now');
+				this.add(await answer.json());
 			} catch {
 				this.gaps = ['No longer live: the lab is down, or emu view has ended. This is how it was last seen.'];
 				onNews();
 				return;
 			}
 			onNews();
-			await new Promise(resolve => setTimeout(resolve, pollMillis));
+			await sleep(pollMillis);
 		}
 	}
 
@@ -65,54 +68,5 @@ class Feed {
 	figuresOf() { return []; }
 
 	highlight() { return this.end; }
-}
-
-// Tables shows those of one node's roles, and keeps the chosen one fresh.
-class Tables {
-	node = null;
-	name = '';
-
-	constructor(box) {
-		this.box = box;
-		this.refresh();
-	}
-
-	show(node) {
-		if (node === this.node) return;
-		this.node = node;
-		this.refresh();
-	}
-
-	async refresh() {
-		clearTimeout(this.timer);
-		const turn = this.turn = Symbol();
-		if (this.node === null) {
-			this.box.replaceChildren(element('p', 'quiet', 'Click a node, or search for it, to see its tables.'));
-			return;
-		}
-		const answer = await ask('table', {node: this.node, name: this.name}).catch(() => null);
-		if (turn !== this.turn || !answer) return;
-		const text = JSON.stringify([this.node, answer]);
-		if (text !== this.shown || !this.box.querySelector('h3')) this.draw(answer);
-		this.shown = text;
-		this.timer = setTimeout(() => this.refresh(), 1000);
-	}
-
-	draw({names, name, columns, rows, note}) {
-		const tab = each => {
-			const made = button(each, () => {
-				this.name = each;
-				this.refresh();
-			});
-			made.setAttribute('aria-pressed', each === name);
-			return made;
-		};
-		const row = (tag, cells) => element('tr', '', ...cells.map(cell => element(tag, '', cell)));
-		this.box.replaceChildren(
-			element('h3', '', `Tables of ${this.node}`),
-			element('div', 'controls', ...(names ?? []).map(tab)),
-			element('div', 'scroll', element('table', 'compact', row('th', columns ?? []), ...(rows ?? []).map(cells => row('td', cells)))),
-			element('p', 'quiet', note ?? ''));
-	}
 }
 

@@ -1,11 +1,9 @@
 // A Painter draws one frame on the canvas, and can then say what lies at a place.
 
+// The colours that the still pictures have too come from package draw.
 const colours = {
-	ink: '#1f2933', quiet: '#52606d', idle: '#b8c0c9', faint: '#c3cad2', load: '#0072b2', full: '#e69f00', fault: '#cf3030',
-	edge: '#d55e00', event: '#7b3fb0', chosen: '#ffd84d', router: '#3d6fa5', host: '#ffffff', switch: '#e0a030',
-	marks: ['#0072b2', '#009e73', '#e69f00', '#cc79a7', '#56b4e9', '#f0e442', '#000000'],
-	times: ['#3b1f6e', '#2f6c9e', '#2aa889', '#c9d93b'],
-	timedMarks: ['#d55e00', '#000000', '#cc79a7', '#e69f00'],
+	...stillColours, ...stillColours.kinds,
+	idle: '#b8c0c9', load: '#0072b2', full: '#e69f00', event: '#7b3fb0', chosen: '#ffd84d',
 	sides: ['#bfe0f5', '#f9d3c0', '#c9ecd9', '#ead1e4', '#f6efb4'],
 };
 

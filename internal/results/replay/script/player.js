@@ -12,11 +12,15 @@ class Player {
 		const canvas = byId('stage'), redraw = () => this.redraw();
 		this.camera = new Camera(canvas, redraw);
 		this.timeline = new Timeline(!scene.films, redraw);
-		this.cursors = [...document.querySelectorAll('svg[data-time-axis]')].map(svg => new Cursor(svg, time => this.seekInRun(time)));
+		this.addCursors();
 		this.listenToCanvas(canvas);
 		this.listenToControls();
 		if (scene.films) this.offerFilms(scene.films);
 		else this.follow();
+	}
+
+	addCursors() {
+		this.cursors = [...document.querySelectorAll('svg[data-time-axis]')].map(svg => new Cursor(svg, time => this.seekInRun(time)));
 	}
 
 	listenToCanvas(canvas) {
@@ -62,6 +66,10 @@ class Player {
 		timeline.cover(feed.start, feed.end, feed.end, []);
 		timeline.play();
 		feed.follow(() => timeline.cover(feed.start, feed.end, timeline.playing ? feed.end : timeline.time, []));
+		followPlots(byId('plots'), timeline, () => {
+			this.addCursors();
+			this.redraw();
+		});
 	}
 
 	use(source) {
