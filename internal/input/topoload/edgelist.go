@@ -56,6 +56,7 @@ func readEdgeList(s *sheet, text string) error {
 	if err := t.findHeader(); err != nil {
 		return err
 	}
+	t.skipUnits()
 	if len(t.rows) == 0 {
 		return errors.New("the file holds no links")
 	}
@@ -184,6 +185,19 @@ func (t *edgeList) findHeader() error {
 		t.rows = t.rows[1:]
 	}
 	return nil
+}
+
+// skipUnits removes a row of units below the header. It has dashes or nothing in place of the nodes.
+func (t *edgeList) skipUnits() {
+	if t.columns == nil || len(t.rows) == 0 {
+		return
+	}
+	r := t.rows[0]
+	named := func(column int) bool { return column < len(r.cells) && strings.Trim(r.cells[column], "-–—") != "" }
+	if !named(t.ends[0]) && !named(t.ends[1]) && !slices.ContainsFunc(r.cells, isNumber) {
+		t.warnf(t.at(r.line, 1), "skipped %.60q as a row of units; a unit counts only in a column's name or beside a value", strings.Join(r.cells, string(t.delimiter)))
+		t.rows = t.rows[1:]
+	}
 }
 
 func isLinkAttribute(key string) bool { return meanings[key].setting != "" || key == "weight" }

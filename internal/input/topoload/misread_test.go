@@ -21,6 +21,16 @@ func TestNamesWithDelimitersSurviveCSV(t *testing.T) {
 	}
 }
 
+func TestRowOfUnitsIsNoLink(t *testing.T) {
+	for _, units := range []string{"-,-,ms", ",,(ms)"} {
+		dir := folder(t, map[string]string{"t.csv": "source,target,delay_ms\n" + units + "\n1,2,5\n"})
+		g, warnings, err := Load("t.csv", Options{Dir: dir})
+		if err != nil || len(g.Nodes) != 2 || !strings.Contains(fmt.Sprint(warnings), "t.csv:2:1: skipped") {
+			t.Errorf("%s: got %v, %v, %v", units, g, warnings, err)
+		}
+	}
+}
+
 func TestBooleansAsOtherProgramsWriteThem(t *testing.T) {
 	for value, want := range map[string]bool{"True": true, "1": true, "False": false, "0": false} {
 		g, _ := mustParse(t, "t", `<graphml><key id="k" for="node" attr.name="manual"/><graph><node id="x"><data key="k">`+value+`</data></node></graph></graphml>`)
