@@ -2,6 +2,8 @@ package run
 
 import (
 	"context"
+	"fmt"
+	"maps"
 	"slices"
 	"sync"
 
@@ -31,6 +33,18 @@ func (r *Run) startNamed(ctx context.Context, name string, start func() error, w
 		defer r.flows.release(name)
 		return wait(ctx, name)
 	}, nil
+}
+
+// warnOfUnroutedFlows explains the multicast flows that were lost whole in a lab without roles.
+func (r *Run) warnOfUnroutedFlows(flows map[string]lab.FlowResult) {
+	if len(r.plan.Roles.Plans) > 0 {
+		return
+	}
+	for _, name := range slices.Sorted(maps.Keys(flows)) {
+		if f := flows[name]; f.Multicast && f.Received == 0 && f.Expected > f.InFlight {
+			r.record.Warn(fmt.Sprintf("the flow %s reached none of its members; a router passes multicast on only with a role such as mrp or mar", name))
+		}
+	}
 }
 
 // flowNames lets one flow of each name be under way at a time. Flows get a name

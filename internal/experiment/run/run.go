@@ -188,6 +188,7 @@ func (r *Run) LastReading(ctx context.Context) error {
 	}
 	r.record.keepFindings(last.Findings, r.began)
 	r.record.Warn(last.lab.Warnings...)
+	r.warnOfUnroutedFlows(last.lab.Flows)
 	r.record.keepCongestion(last.lab.Transfers)
 	return blame.Host(errors.Join(r.storeFiles(last.lab), r.storeSeries(patient), r.storeServiceLogs(patient)))
 }

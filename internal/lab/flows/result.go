@@ -9,7 +9,8 @@ import (
 
 // Result is what became of a flow.
 type Result struct {
-	Sent uint64
+	Multicast bool // it went to a multicast address
+	Sent      uint64
 	// Expected sums, over the receivers, the packets sent while each was a member.
 	Expected uint64
 	// InFlight are those of them that may still arrive.
@@ -31,7 +32,7 @@ type ReceiverResult struct {
 
 // result goes through the receivers in a fixed order, since sums of fractions depend on it.
 func (f *flow) result() Result {
-	result := Result{Sent: f.past.Sent + f.sent.Count, Receivers: map[string]ReceiverResult{}}
+	result := Result{Multicast: f.Addr.IsMulticast(), Sent: f.past.Sent + f.sent.Count, Receivers: map[string]ReceiverResult{}}
 	for _, name := range slices.Sorted(maps.Keys(f.past.Receivers)) {
 		result.merge(name, f.past.Receivers[name])
 	}
