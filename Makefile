@@ -9,6 +9,8 @@ ROLES   ?= linkstate,atcast,mar,mrp
 FUZZTIME ?= 1m
 # The last release. At the next, name its commit here and run `make record-release`.
 RELEASED := 0291ea6
+# The source files to which the manual links.
+LINKED_SOURCES = $(shell grep -ohP '\]\x28\.\./\K[\w./-]+' docs/*.md | sort -u)
 export CGO_ENABLED := 0
 
 .NOTPARALLEL:
@@ -76,8 +78,8 @@ dist: dist-amd64 dist-arm64 ## a tarball for each architecture
 dist-%:
 	rm -rf dist/emu-$(VERSION)-linux-$*
 	GOOS=linux GOARCH=$* $(BUILD) -trimpath -o dist/emu-$(VERSION)-linux-$*/ ./cmd/...
-	cp -r README.md docs dist/emu-$(VERSION)-linux-$*/
-	tar -C dist --owner=0 --group=0 -czf dist/emu-$(VERSION)-linux-$*.tar.gz emu-$(VERSION)-linux-$*
+	cp -r --parents README.md docs $(LINKED_SOURCES) dist/emu-$(VERSION)-linux-$*/
+	tar -C dist --owner=0 --group=0 --remove-files -czf dist/emu-$(VERSION)-linux-$*.tar.gz emu-$(VERSION)-linux-$*
 
 clean:
 	rm -rf bin dist

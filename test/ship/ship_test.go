@@ -59,7 +59,17 @@ func TestTarballs(t *testing.T) {
 			}
 		}
 	}
-	runsAnywhere(t, filepath.Join(unpacked, "emu-v0.999.0-linux-"+runtime.GOARCH))
+	own := filepath.Join(unpacked, "emu-v0.999.0-linux-"+runtime.GOARCH)
+	runsAnywhere(t, own)
+	sh(t, filepath.Join(own, "docs"), `grep -ohP '\]\(\K[^)#:]+(?=[#)])' *.md | xargs ls`) // all that the manual links to
+}
+
+// The commands are the manual's, in a folder beside a clone.
+func TestAsAGoLibrary(t *testing.T) {
+	sh(t, t.TempDir(), `ln -s `+clone(t)+` emu && mkdir example && cd example
+		echo 'package main; import "github.com/emu-netlab/emu/experiments"; func main() { _ = experiments.Builtin() }' >main.go
+		sed -n 's/^\$ \(go mod .*\)/\1/p' "$CHECKOUT/docs/install.md" | bash -e
+		go run .`)
 }
 
 func TestMakeInstallAndAMismatchedAgent(t *testing.T) {
