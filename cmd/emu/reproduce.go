@@ -107,6 +107,9 @@ func (f *reproduceFlags) reproducePaper(cmd *cobra.Command, name string, run swe
 	if err != nil {
 		return nil, err
 	}
+	if run.Progress != nil && !f.check {
+		fmt.Fprintf(run.Progress, "%s: checking the experiments and their topologies\n", paper.Name)
+	}
 	plan, err := paper.Plan(cmd.Context(), f.quick, opts)
 	if err != nil {
 		return nil, err

@@ -253,6 +253,7 @@ claims:
 notes:
   - text: >-
       Of 16 settings of period and p, {{sum(met == 9)}} meet all nine stream figures. The best meets {{max(met)}}.
+      A whisker marks a count that depends on the graphs on which probabilistic flooding was measured.
     plot: map
   - text: >-
       The paper's savings imply that probabilistic flooding costs 17% of simple flooding from a hub, and 25% from a
