@@ -108,8 +108,12 @@ type sender struct {
 func openSender(tb testing.TB, l *labtest.Lab) *sender {
 	file, err := l.Socket(labtest.Context(tb), "in", unix.AF_PACKET, unix.SOCK_RAW, 0)
 	l.Must(err)
-	tb.Cleanup(func() { file.Close() })
-	s := &sender{tb: tb, lab: l, fd: int(file.Fd())}
+	defer file.Close()
+	// Go's poller watches the file, and would wake a thread for each frame sent, on the router's core.
+	fd, err := unix.FcntlInt(file.Fd(), unix.F_DUPFD_CLOEXEC, 0)
+	l.Must(err)
+	tb.Cleanup(func() { unix.Close(fd) })
+	s := &sender{tb: tb, lab: l, fd: fd}
 	request, err := unix.NewIfreq(l.Graph.Links[firstLink].Ends[0].Iface)
 	l.Must(err)
 	l.Must(unix.IoctlIfreq(s.fd, unix.SIOCGIFINDEX, request))
