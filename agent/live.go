@@ -22,7 +22,7 @@ type liveEnv struct {
 }
 
 // starter returns what starts any of the roles in a node.
-func starter(roles []Role, declared []ctl.Metric, n *node.Node) node.Starter {
+func starter(roles []Role, declared func() []ctl.Metric, n *node.Node) node.Starter {
 	setup := n.Setup
 	self := &Node{Name: setup.Name, Index: setup.Index, Kind: setup.Kind, Addr: setup.Addr, IPv6: setup.IPv6, Restarted: setup.Restarted}
 	for _, iface := range setup.Ifaces {
@@ -34,7 +34,7 @@ func starter(roles []Role, declared []ctl.Metric, n *node.Node) node.Starter {
 		if i < 0 {
 			return node.Running{}, fmt.Errorf("this agent has no role %s", name)
 		}
-		instance, err := roles[i].Start(&liveEnv{n, self, config, shared, declared})
+		instance, err := roles[i].Start(&liveEnv{n, self, config, shared, declared()})
 		running := node.Running{Instance: instance}
 		if viewer, ok := instance.(Viewer); ok {
 			running.Tables = roles[i].Info().Tables

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"sync"
 
 	"github.com/emu-netlab/emu/agent/internal/node"
 	"github.com/emu-netlab/emu/agent/internal/pool"
@@ -31,15 +32,11 @@ func run(roles []Role, args []string) error {
 	if len(args) > 0 {
 		mode = args[0]
 	}
-	var declared []ctl.Metric
-	for _, role := range roles {
-		for _, metric := range role.Info().Metrics {
-			declared = append(declared, ctl.Metric(metric))
-		}
-	}
+	declared := sync.OnceValue(func() []ctl.Metric { return metricsOf(roles) }) // a node without roles needs none
 	start := func(n *node.Node) node.Starter { return starter(roles, declared, n) }
 	switch mode {
 	case ctl.ModeNode:
+		growStack(len(args))
 		return pool.ServeNode(start, controlFD)
 	case ctl.ModeVirtual:
 		return pool.ServeVirtual(start, controlFD)
@@ -54,6 +51,24 @@ func run(roles []Role, args []string) error {
 		return nil
 	}
 	return errors.New("this is the agent that emu starts in each node; run `emu help` instead")
+}
+
+// growStack makes room for a node's first requests in one step. Doubling it from deep inside
+// the JSON decoder would touch more new pages, and page faults are most of an agent's start.
+//
+//go:noinline
+func growStack(i int) byte {
+	var room [8 << 10]byte
+	return room[i%len(room)]
+}
+
+func metricsOf(roles []Role) (all []ctl.Metric) {
+	for _, role := range roles {
+		for _, metric := range role.Info().Metrics {
+			all = append(all, ctl.Metric(metric))
+		}
+	}
+	return all
 }
 
 // serveSpawns is given the path of its socket if it is a container's first process.

@@ -116,7 +116,7 @@ var apart = []struct {
 		packages: "cmd/nodeagent",
 		ours:     []string{"internal/lab/...", "internal/experiment/...", "internal/results/...", "internal/input/conf/yamlconf", "internal/input/topoload"},
 		except:   []string{"internal/lab/wire/..."},
-		others:   []string{"docker", "yaml", "gonum", "expr-lang", "gopacket", "cobra", "net/http"},
+		others:   []string{"docker", "yaml", "gonum", "expr-lang", "gopacket", "cobra", "net/http", "regexp"},
 	},
 	{packages: "agent/...", ours: []string{"internal/lab/...", "internal/experiment/..."}, except: []string{"internal/lab/wire/..."}},
 	// The lab and the experiments know no protocol.

@@ -6,10 +6,10 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 	"unicode"
 
@@ -19,7 +19,8 @@ import (
 // column is the setting that a heading names, and the unit that it gives to bare numbers.
 type column struct{ setting, unit string }
 
-var columns = func() map[string]column {
+// columns is made at first use, since every agent links this package.
+var columns = sync.OnceValue(func() map[string]column {
 	times := map[string]string{"": "", "s": "s", "sec": "s", "seconds": "s", "ms": "ms", "us": "us", "µs": "us"}
 	rates := map[string]string{"": ""}
 	for _, prefix := range []string{"", "k", "M", "G"} {
@@ -37,7 +38,7 @@ var columns = func() map[string]column {
 	}
 	all["time"] = column{"time", "s"}
 	return all
-}()
+})
 
 // parseCSV reads the lines from the first that is not blank.
 func parseCSV(lines []string, first int) (*Trace, error) {
@@ -76,7 +77,16 @@ func parseCSV(lines []string, first int) (*Trace, error) {
 	return t, nil
 }
 
-var groupedByPoint = regexp.MustCompile(`^[1-9]\d{0,2}(\.\d{3})+([^\d.eE]|$)`)
+// groupedByPoint reports whether a cell begins with a number such as 1.200 or 12.345.678, without an exponent.
+func groupedByPoint(cell string) bool {
+	unit := strings.TrimLeft(cell, "0123456789.")
+	groups := strings.Split(strings.TrimSuffix(cell, unit), ".")
+	lead, rest := groups[0], groups[1:]
+	if lead == "" || lead[0] == '0' || len(lead) > 3 || strings.IndexAny(unit, "eE") == 0 {
+		return false
+	}
+	return len(rest) > 0 && !slices.ContainsFunc(rest, func(group string) bool { return len(group) != 3 })
+}
 
 // checkPoints refuses a number such as 1.200 between semicolons, since the spreadsheets that
 // write those group thousands with points. A number such as 0.5 shows that this one did not.
@@ -88,7 +98,7 @@ func checkPoints(lines []string, first int) (doubt error) {
 		for _, cell := range cells(lines[i], ';') {
 			switch {
 			case !strings.Contains(cell, "."):
-			case !groupedByPoint.MatchString(cell):
+			case !groupedByPoint(cell):
 				return nil
 			case doubt == nil:
 				doubt = faultf(i+1, "the point in %.40q may mark thousands or decimals; leave it out, or add a fourth decimal", cell)
@@ -124,7 +134,7 @@ func parseHeader(headings []string) (header []column, err error) {
 			}
 			return -1
 		}, heading)
-		c, known := columns[key]
+		c, known := columns()[key]
 		switch {
 		case !known || strings.Contains(heading, "Bps"): // a capital B is a byte
 			return nil, fmt.Errorf("unknown column %.40q: %s", heading, want)
