@@ -1,7 +1,9 @@
 package testenv
 
 import (
+	"cmp"
 	"fmt"
+	"slices"
 	"strconv"
 )
 
@@ -36,6 +38,11 @@ func (r Ratio) Print() {
 	}
 	fmt.Printf("\n| %s | %s %s | %s | %s %s | %s | %s | %s |\n",
 		r.What, figure(r.Ours), r.Unit, r.Against, figure(r.Theirs), r.Unit, figure(ratio), target, verdict)
+}
+
+// Median returns the middle one of some measurements, or the greater of the two in the middle.
+func Median[T cmp.Ordered](values []T) T {
+	return slices.Sorted(slices.Values(values))[len(values)/2]
 }
 
 func figure(v float64) string {

@@ -73,11 +73,6 @@ func (s star) relayed(command string, port int, nodes ...string) (in, out net.Co
 	return in, out
 }
 
-func median[T time.Duration | float64](values []T) T {
-	slices.Sort(values)
-	return values[len(values)/2]
-}
-
 // BenchmarkRatioHopLatency sends one message at a time over one router and over
 // nine, and takes an eighth of the difference. The paths take turns.
 func BenchmarkRatioHopLatency(b *testing.B) {
@@ -132,7 +127,7 @@ func BenchmarkRatioHopLatency(b *testing.B) {
 		}
 	}
 	perHop := func(long, short int) float64 {
-		return (median(times[long]) - median(times[short])).Seconds() * 1e6 / added
+		return (testenv.Median(times[long]) - testenv.Median(times[short])).Seconds() * 1e6 / added
 	}
 	for i, hop := range []string{"pass-through", "branching"} {
 		testenv.Ratio{
@@ -179,8 +174,8 @@ func BenchmarkRatioThroughput(b *testing.B) {
 				func() error { _, err := io.ReadFull(out, received); return err }))
 		}
 		testenv.Ratio{
-			What: "ATcast: bulk throughput through a router", Unit: "Gbit/s", Ours: median(ours),
-			Against: "socat " + peer.options, Theirs: median(theirs), AtLeast: peer.target,
+			What: "ATcast: bulk throughput through a router", Unit: "Gbit/s", Ours: testenv.Median(ours),
+			Against: "socat " + peer.options, Theirs: testenv.Median(theirs), AtLeast: peer.target,
 		}.Print()
 	}
 }

@@ -85,16 +85,11 @@ func Compare(b *testing.B, l *labtest.Lab, what, group string, size int) {
 	for range turns {
 		ours, kernel = append(ours, s.rate(tunnelled)), append(kernel, s.rate(plain))
 	}
-	row := testenv.Ratio{What: what, Unit: "packets/s", Ours: median(ours), Against: "kernel IP forwarding", Theirs: median(kernel)}
+	row := testenv.Ratio{What: what, Unit: "packets/s", Ours: testenv.Median(ours), Against: "kernel IP forwarding", Theirs: testenv.Median(kernel)}
 	if len(branches(l.Graph)) == 1 {
 		row.AtLeast = 0.5
 	}
 	row.Print()
-}
-
-func median(values []float64) float64 {
-	slices.Sort(values)
-	return values[len(values)/2]
 }
 
 // sender is a packet socket on the first router's link to the second.

@@ -5,7 +5,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -54,9 +53,7 @@ func medians(rounds int, ours, theirs func() float64) (float64, float64) {
 		a = append(a, ours())
 		b = append(b, theirs())
 	}
-	slices.Sort(a)
-	slices.Sort(b)
-	return a[rounds/2], b[rounds/2]
+	return testenv.Median(a), testenv.Median(b)
 }
 
 func BenchmarkRatioUpAndDown(b *testing.B) {
@@ -70,8 +67,12 @@ func BenchmarkRatioUpAndDown(b *testing.B) {
 			}.Print()
 		})
 		b.Run(fmt.Sprint("mininet", size.nodes), func(b *testing.B) {
+			var ours []float64
+			for range 5 { // a run of a second varies far more than Mininet's long one
+				ours = append(ours, upAndDown(b, g, lab.AgentsAuto).all())
+			}
 			testenv.Ratio{
-				What: what, Unit: "s", Ours: upAndDown(b, g, lab.AgentsAuto).all(),
+				What: what, Unit: "s", Ours: testenv.Median(ours),
 				Against: "Mininet", Theirs: mininet(b, g), AtMost: 1 / float64(size.timesFaster),
 			}.Print()
 		})
