@@ -62,7 +62,7 @@ func (r *Run) expect(ctx context.Context, expectations plan.Expect) error {
 	if err != nil {
 		return err
 	}
-	tellUnmet(ctx, r.record.check(expectations, now.Metrics))
+	tellUnmet(ctx, r.record.check(inStep, expectations, now.Metrics))
 	return nil
 }
 

@@ -76,13 +76,21 @@ func (r *Record) keepChanges(at time.Duration, changes []result.Change) {
 	}
 }
 
+// occasion is when expectations are checked.
+type occasion int
+
+const (
+	inStep occasion = iota
+	atEnd
+)
+
 // check evaluates expectations. One that fails lets the run go on.
-func (r *Record) check(expectations []plan.Condition, metrics map[string]float64) (checks []result.Check) {
+func (r *Record) check(when occasion, expectations []plan.Condition, metrics map[string]float64) (checks []result.Check) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for _, e := range expectations {
 		holds, err := e.Holds(metrics)
-		check := result.Check{Expr: e.Text, Passed: holds, Pos: e.Pos.String(), Values: e.Seen(metrics)}
+		check := result.Check{Expr: e.Text, Passed: holds, Pos: e.Pos.String(), Step: when == inStep, Values: e.Seen(metrics)}
 		if err != nil {
 			check.Error = err.Error()
 		}
@@ -143,7 +151,7 @@ func (r *Record) Conclude(p *plan.Run) {
 		}
 	}
 	r.Metrics.replace(metrics)
-	r.check(p.Expect, metrics)
+	r.check(atEnd, p.Expect, metrics)
 }
 
 // Fill copies the record into a result. A failed check fails it.

@@ -158,6 +158,7 @@ func (p resultPage) Warnings() (warnings []warning) {
 
 type checkRow struct {
 	Expr, Pos, Values string
+	Step              bool // its values may differ from the figures', which are those at the end
 	Held, Made        int
 }
 
@@ -168,7 +169,7 @@ func (p resultPage) Checks() (rows []checkRow) {
 		for _, check := range run.Checks {
 			key := check.Pos + check.Expr
 			if _, ok := index[key]; !ok {
-				index[key], rows = len(rows), append(rows, checkRow{Expr: check.Expr, Pos: check.Pos})
+				index[key], rows = len(rows), append(rows, checkRow{Expr: check.Expr, Pos: check.Pos, Step: check.Step})
 			}
 			row := &rows[index[key]]
 			if row.Held == row.Made && !check.Passed {

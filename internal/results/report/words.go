@@ -27,7 +27,7 @@ var (
 	bareQuantities = map[string]phrase{
 		"flow.mbps":    {quantity: "goodput", unit: "Mbit/s"},
 		"link.mbps":    {quantity: "load", unit: "Mbit/s"},
-		"exec.seconds": {quantity: "time until success", unit: "s"},
+		"exec.seconds": {quantity: "duration", unit: "s"},
 	}
 )
 

@@ -143,6 +143,7 @@ type Check struct {
 	Expr   string             `json:"expr"`
 	Passed bool               `json:"passed"`
 	Pos    string             `json:"pos,omitempty"`    // file:line:column
+	Step   bool               `json:"step,omitempty"`   // made by a step, and not at the end of the run
 	Values map[string]float64 `json:"values,omitempty"` // the metrics that Expr names
 	Error  string             `json:"error,omitempty"`  // why it could not be evaluated
 }
