@@ -64,9 +64,12 @@ func layerOf(pkg string) int {
 	return layer
 }
 
-func list(t *testing.T, format, pattern string) map[string][]string {
+// list names the packages by their folder: a pattern of import paths would download modules that no build needs.
+func list(t *testing.T, format string) map[string][]string {
 	t.Helper()
-	output, err := exec.Command("go", "list", "-f", "{{.ImportPath}} {{join "+format+` " "}}`, pattern).Output()
+	cmd := exec.Command("go", "list", "-f", "{{.ImportPath}} {{join "+format+` " "}}`, "../../...")
+	cmd.Stderr = os.Stderr
+	output, err := cmd.Output()
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -79,7 +82,7 @@ func list(t *testing.T, format, pattern string) map[string][]string {
 }
 
 func TestEveryPackageHasALayer(t *testing.T) {
-	packages := slices.Collect(maps.Keys(list(t, ".Imports", module+"...")))
+	packages := slices.Collect(maps.Keys(list(t, ".Imports")))
 	for _, pkg := range packages {
 		if layerOf(pkg) < 0 {
 			t.Errorf("%s is in no layer; add it to the table in this test", pkg)
@@ -93,7 +96,7 @@ func TestEveryPackageHasALayer(t *testing.T) {
 }
 
 func TestImportsRunDownward(t *testing.T) {
-	for pkg, imports := range list(t, ".Imports", module+"...") {
+	for pkg, imports := range list(t, ".Imports") {
 		for _, path := range imports {
 			imported, ours := strings.CutPrefix(path, module)
 			if ours && layerOf(imported) > layerOf(pkg) {
@@ -129,7 +132,7 @@ var apart = []struct {
 }
 
 func TestPackagesStayApart(t *testing.T) {
-	dependencies := list(t, ".Deps", module+"...")
+	dependencies := list(t, ".Deps")
 	for _, rule := range apart {
 		banned := func(path string) bool {
 			if pkg, ours := strings.CutPrefix(path, module); ours {

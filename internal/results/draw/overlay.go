@@ -56,7 +56,7 @@ func (p *picture) markColour(label string) string {
 	return colours[i%len(colours)]
 }
 
-// timeBound is the latest time, from the earliest on, that has a colour of timeColours.
+// timeBound is the latest time, from the earliest on, that has a colour of Colours.Times.
 func (p *picture) timeBound(colour int) time.Duration {
 	return p.span / time.Duration(len(Colours.Times)) * time.Duration(colour+1)
 }
